@@ -16,6 +16,7 @@ from railmoo.errors import InputError, located, require_known, suggest
 from railmoo.files import case_files
 from railmoo.files.case_files import BUNDLED
 from railmoo.files.folders import write_folder
+from railmoo.files.inputs import tracked
 
 CaseName = str | os.PathLike[str]
 
@@ -60,14 +61,17 @@ def load(case: CaseName, overrides: Mapping[str, Any] | None = None) -> Study[An
     ['cost_per_year', 'miss_probability']
     """
     path = case_path(case)
-    values = case_files.read_toml(path, CASE_FORMAT)
     name = path.resolve().parent.name if path.stem == "case" else path.stem
-    with located(name if path.parent == BUNDLED else path):
-        changed = case_files.overridden(values, overrides or {})
-        case_files.check_format(changed, CASE_FORMAT)
-        kind = study_class(changed.get("study"), path.parent)
-        _anchor_tables(kind, changed, values)
-        return build(kind, changed, name, path.parent)
+    with tracked() as inputs:
+        values = case_files.read_toml(path, CASE_FORMAT)
+        with located(name if path.parent == BUNDLED else path):
+            changed = case_files.overridden(values, overrides or {})
+            case_files.check_format(changed, CASE_FORMAT)
+            kind = study_class(changed.get("study"), path.parent)
+            _anchor_tables(kind, changed, values)
+            problem = build(kind, changed, name, path.parent)
+    problem.input_files = inputs.paths
+    return problem
 
 
 def build(

@@ -93,7 +93,8 @@ class Result:
             "case": self.case,
         }
         files = {"front.csv": csv_bytes(self.front), "run.json": json_text(run).encode()}
-        return write_folder(folder, "result", solution_files(choice, run) | files)
+        inputs = self._problem.input_files if self._problem else ()
+        return write_folder(folder, "result", solution_files(choice, run) | files, inputs)
 
 
 def plot_fronts(results: Mapping[str, Result]) -> "Figure":

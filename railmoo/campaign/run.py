@@ -18,6 +18,7 @@ from railmoo.campaign.store import Store, open_store
 from railmoo.core.parameters import whole_number
 from railmoo.errors import InputError, warn
 from railmoo.files.folders import check_folder, write_folder
+from railmoo.files.inputs import tracked
 from railmoo.files.writing import json_text
 from railmoo.result import versions
 
@@ -63,10 +64,11 @@ def run_campaign(
     if scheduler is not None and workers is not None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
     workers = cpu_count() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    plan, folder = make_plan(campaign), Path(out)
-    check_folder(
-        folder, "campaign", ["report.html", "campaign.json", *(f"{name}.csv" for name in _OUTPUTS)]
-    )
+    folder = Path(out)
+    with tracked() as inputs:
+        plan = make_plan(campaign)
+    outputs = ["report.html", "campaign.json", *(f"{name}.csv" for name in _OUTPUTS)]
+    check_folder(folder, "campaign", outputs, inputs.paths)
     with open_store(folder) as store:
         wanted = {job.key for job in plan.jobs()}
         missing = wanted - store.finished()
@@ -82,7 +84,7 @@ def run_campaign(
                     store.add(record)
                     if progress:
                         progress(done, len(wanted))
-        return Campaign(folder, new_runs, _summarise(plan, store, wanted))
+        return Campaign(folder, new_runs, _summarise(plan, store, wanted, inputs.paths))
 
 
 def _once_each(plan: Plan, missing: set[str]) -> Iterator[Job]:
@@ -92,7 +94,9 @@ def _once_each(plan: Plan, missing: set[str]) -> Iterator[Job]:
             yield job
 
 
-def _summarise(plan: Plan, store: Store, keys: set[str]) -> dict[str, pd.DataFrame]:
+def _summarise(
+    plan: Plan, store: Store, keys: set[str], inputs: list[Path]
+) -> dict[str, pd.DataFrame]:
     from railmoo.campaign import report, scoring
 
     scored = [scoring.score(plan, scenario, store) for scenario in plan.scenarios]
@@ -112,7 +116,8 @@ def _summarise(plan: Plan, store: Store, keys: set[str]) -> dict[str, pd.DataFra
         "versions": versions(),
     }
     files = report.report_files(plan, scored, tables, store)
-    write_folder(store.folder, "campaign", files | {"campaign.json": json_text(about).encode()})
+    files["campaign.json"] = json_text(about).encode()
+    write_folder(store.folder, "campaign", files, inputs)
     if len(failed := tables["runs"].query("status == 'failed'")):
         first = failed.iloc[0]
         warn(

@@ -21,7 +21,7 @@ from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
 from railmoo.errors import InputError, located
 from railmoo.files.case_files import check_format
-from railmoo.files.folders import STAGING
+from railmoo.files.staging import STAGING
 
 _APPLICATION_ID = 0x7261696C  # "rail"
 _SCHEMA = f"""

@@ -10,6 +10,7 @@ import sys
 import typer
 
 from railmoo.cli import fitting, planning, research, studies, terminal
+from railmoo.files.inputs import tracked
 
 app = typer.Typer(
     help="Plan railway inspection and maintenance. Start with: railmoo solve ultrasonic",
@@ -48,5 +49,5 @@ def main(arguments: list[str] | None = None) -> None:
         # again and again and once more on exit, would take a fifth of a short command's time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    with terminal.reporting(as_json="--json" in (sys.argv if arguments is None else arguments)):
+    with terminal.reporting(sys.argv[1:] if arguments is None else arguments), tracked():
         app(arguments, prog_name="railmoo")

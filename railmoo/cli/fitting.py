@@ -76,7 +76,7 @@ def degradation(
     )
     for name in given.keys() & {"bands_mm", "reliabilities"}:
         given[name] = [parse_value(item) for item in options.listed(given[name])]
-    folder = _folder(file, out)
+    folder = _folder(file, out, "degradation")
     _finish(fit_degradation(file, tampings, **given), "coverage", folder, as_json)
 
 
@@ -108,7 +108,7 @@ def faults(
     given = _given(locals())
     from railmoo.fitting.faults.fit import fit_faults
 
-    folder = _folder(file, out)
+    folder = _folder(file, out, "faults")
     _finish(fit_faults(file, **given), "fits", folder, as_json)
 
 
@@ -137,7 +137,7 @@ def quality(
     given = _given(locals())
     from railmoo.fitting.quality.fit import fit_quality
 
-    folder = _folder(file, out)
+    folder = _folder(file, out, "quality")
     _finish(fit_quality(file, **given), "runs", folder, as_json)
 
 
@@ -152,11 +152,12 @@ def _given(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
     return options.reading(given.pop("column", None), **given)
 
 
-def _folder(file: Path, out: Path | None) -> Path:
+def _folder(file: Path, out: Path | None, task: str) -> Path:
     from railmoo.files.folders import check_folder
+    from railmoo.fitting.fit import MARKS
 
     folder = out or Path("out", f"{file.stem}-fit")
-    check_folder(folder, "fit", ["report.html", "fit.json"])
+    check_folder(folder, "fit", ["report.html", "fit.json"], mark=MARKS[task])
     return folder
 
 
@@ -170,7 +171,7 @@ def _finish(fit: "Fit", table: str, folder: Path, as_json: bool) -> None:
     terminal.say(fit.notes[0], "")
     terminal.table(fit.tables[table].head(20))
     terminal.say("", *(f"- {note}" for note in fit.notes[1:]))
-    terminal.say(*(f"Warning: {warning}" for warning in fit.warnings))
+    terminal.say(*(f"Warning: {warning}" for warning in fit.warnings[len(fit.inputs.warnings) :]))
     following = (
         f"solve {folder / 'case.toml'}"
         if fit.case

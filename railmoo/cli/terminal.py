@@ -22,8 +22,9 @@ class _Notices(logging.Handler):
 
 
 @contextmanager
-def reporting(as_json: bool) -> Iterator[None]:
+def reporting(arguments: list[str]) -> Iterator[None]:
     """Turn warnings into lines, and errors into one message and an exit status."""
+    as_json = "--json" in arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

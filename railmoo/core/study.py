@@ -8,6 +8,7 @@ only `variables` and `compute` need writing.
 """
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -62,6 +63,8 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
     block_rows: ClassVar[int | None] = None
     """If set, a larger population is split into blocks that `compute` gets on several threads."""
     max_enumerated_plans = MAX_ENUMERATED_PLANS
+    input_files: Sequence[Path] = ()
+    """What the case was read from. No output takes the place of one of these."""
 
     def __init__(self, case: _Case | Mapping[str, Any] | None = None) -> None:
         checked: Any = case if isinstance(case, Case) else validate(self.schema, case or {})

@@ -4,7 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from railmoo.errors import InputError, warn
+from railmoo.errors import InputError
+from railmoo.files.inputs import caution, note_read
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,6 +26,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if large or len(content) > limit_bytes:
         raise InputError(f"{path}: is past the limit of {limit_bytes / 1e6:g} MB; split it")
+    note_read(path)
     return content
 
 
@@ -44,7 +46,7 @@ def decode(content: bytes, name: str, encoding: str | None, remedy: str) -> str:
         text = content.decode(guess, errors="replace")
         if "\0" not in text:
             line = text.split("\n", row)[row - 1].strip()[:60]
-            warn(
+            caution(
                 f"{name}, row {row}: the file is not UTF-8, so its encoding is a guess. As {guess} "
                 f"the row reads {line!r}. If that is wrong, {remedy}."
             )

@@ -1,7 +1,8 @@
-"""Write a folder of files as a whole, and never over anything that railmoo did not write.
+"""Write a folder of files as a whole, and never over anything but the same task's earlier output.
 
 Each kind of output (a result, a case, ...) leaves a list of its files and their checksums. A file
-that is not on that list, or was edited since, is left alone, and is an error if it is in the way.
+that is not on that list, was edited since, or is an input of the task is left alone, and is an
+error if it is in the way.
 
 New files are first written in full to a staging folder. Only then do they take the place of the
 old ones, by renames that Ctrl-C does not interrupt and that are undone if one fails.
@@ -10,70 +11,105 @@ old ones, by renames that Ctrl-C does not interrupt and that are undone if one f
 import hashlib
 import json
 import os
-import secrets
-import shutil
 import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from railmoo.errors import InputError
+from railmoo.files.inputs import read_so_far
+from railmoo.files.staging import staging_folder, write_durably
 
-STAGING = ".railmoo-staging-"
-
-
-def check_folder(folder: Path, kind: str, names: Iterable[str]) -> None:
-    """Refuse, before any work is done, a folder in which `names` could not be written."""
-    _replaceable(folder, kind, names)
+_ELSEWHERE = "choose another folder for the output"
 
 
-def _replaceable(folder: Path, kind: str, names: Iterable[str]) -> dict[str, list[str]]:
-    """The unchanged files of the earlier output. Raises if anything else is in the way."""
+def check_folder(
+    folder: Path, kind: str, names: Iterable[str], inputs: Iterable[Path] = (), mark: str = ""
+) -> dict[str, list[str]]:
+    """Refuse a folder in which `names` could not be written, as for `write_folder`.
+
+    Returns the files of the earlier output that may go, each with its checksum.
+    """
     nearest = next(path for path in [folder, *folder.absolute().parents] if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"{nearest}: is not a folder; choose another place for the output")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest}: cannot be written to; choose another place for the output")
-    ours = _unchanged(folder, kind)
+    earlier = _unchanged(folder, kind)
+    if mark and earlier and mark not in _listed(folder / _manifest(kind)):
+        raise InputError(
+            f"{folder}: holds the output of another kind of {kind}, which will not be replaced; "
+            f"{_ELSEWHERE}"
+        )
+    read = {_identity(path) for path in [*inputs, *read_so_far()] if path.exists()}
     for name in names:
-        if os.path.lexists(folder / name) and name not in ours:
+        path = folder / name
+        if path.exists() and _identity(path) in read:
+            raise InputError(f"{path}: is an input, so it will not be replaced; {_ELSEWHERE}")
+        if os.path.lexists(path) and name not in earlier:
             raise InputError(
-                f"{folder / name}: is not part of an earlier {kind}, or has been edited, so it "
+                f"{path}: is not part of an earlier {kind}, or has been edited, so it "
                 "will not be replaced; move it away or choose another folder"
             )
-    return ours
+    return {name: sums for name, sums in earlier.items() if _identity(folder / name) not in read}
 
 
-def write_folder(folder: str | os.PathLike[str], kind: str, files: Mapping[str, bytes]) -> Path:
-    """Make `files` the folder's output of this kind, in place of any earlier one."""
+def write_folder(
+    folder: str | os.PathLike[str],
+    kind: str,
+    files: Mapping[str, bytes],
+    inputs: Iterable[Path] = (),
+    mark: str = "",
+) -> Path:
+    """Make `files` the folder's output of this kind, in place of any earlier one.
+
+    Parameters
+    ----------
+    inputs : files to keep, beside those that the task under way has read.
+    mark : where several tasks write one kind, a file that only this task writes.
+    """
     folder = Path(folder)
-    old, exists = _replaceable(folder, kind, files), folder.is_dir()
+    old, exists = check_folder(folder, kind, files, inputs, mark), folder.is_dir()
     new = {name: [_checksum(content)] for name, content in files.items()}
     either = {name: old.get(name, []) + new.get(name, []) for name in old | new}
     staged = {f"new/{name}": content for name, content in files.items()}
     for name, checksums in ((f"new/{_manifest(kind)}", new), ("before", old), ("during", either)):
         staged[name] = json.dumps(checksums, indent=1).encode() + b"\n"
-    staging = (folder if exists else folder.parent) / f"{STAGING}{kind}-{secrets.token_hex(4)}"
     try:
-        for part in ("new", "old"):
-            (staging / part).mkdir(parents=True)
-        for name, content in staged.items():
-            with (staging / name).open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        with _uninterrupted():
-            if exists:
-                _swap(folder, staging, _manifest(kind), list(old), list(files))
-            else:
-                (staging / "new").rename(folder)
+        with staging_folder(folder if exists else folder.parent) as staging:
+            for part in ("new", "old"):
+                (staging / part).mkdir()
+            for name, content in staged.items():
+                write_durably(staging / name, content)
+            with _uninterrupted():
+                if exists:
+                    _swap(folder, staging, _manifest(kind), list(old), list(files))
+                else:
+                    (staging / "new").rename(folder)
     except OSError as error:
         reason = f"{error.strerror}; nothing in it was changed"
         raise OSError(error.errno, reason, str(folder)) from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
     return folder
+
+
+def outputs_in(folder: Path) -> set[str]:
+    """The names of the files that any task has written to `folder`."""
+    return {name for manifest in folder.glob(_manifest("*")) for name in _listed(manifest)}
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same for every name and link that leads to one file."""
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def _listed(manifest: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(manifest.read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
 
 
 def _manifest(kind: str) -> str:
@@ -86,10 +122,7 @@ def _checksum(content: bytes) -> str:
 
 def _unchanged(folder: Path, kind: str) -> dict[str, list[str]]:
     """The files that are still as they were written, each with its checksum."""
-    try:
-        listed = dict(json.loads((folder / _manifest(kind)).read_bytes()))
-    except (OSError, TypeError, ValueError):
-        return {}
+    listed = _listed(folder / _manifest(kind))
     found = {
         name: [_checksum(path.read_bytes())]
         for name in listed

@@ -3,9 +3,10 @@
 import copy
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import pandas as pd
 import tomli_w
@@ -16,11 +17,16 @@ from railmoo.core.study import Study
 from railmoo.core.text import plain
 from railmoo.files import case_files
 from railmoo.files.folders import write_folder
+from railmoo.files.inputs import Inputs, tracked
 from railmoo.files.writing import csv_bytes, json_text
 
 if TYPE_CHECKING:
     from railmoo.report.page import Page
 
+MARKS = {"degradation": "matrices.csv", "faults": "fits.csv", "quality": "runs.csv"}
+"""The file by which the folder of each kind of fit is told from the others."""
+
+_Arguments = ParamSpec("_Arguments")
 _CASE_HEAD = (
     "# Written by `railmoo fit`. Check each value that `assumptions` names before you plan.\n"
 )
@@ -42,6 +48,10 @@ class Fit:
     case: dict[str, Any] | None
     """The values of case.toml, if this fit makes one."""
     _illustrate: Callable[["Page"], None]
+    _task: str
+    """A key of MARKS."""
+    inputs: Inputs = field(default_factory=Inputs)
+    """The files that were read, and which of the warnings were given while reading them."""
 
     def __repr__(self) -> str:
         return "\n".join([self.notes[0], *(f"Warning: {warning}" for warning in self.warnings)])
@@ -72,7 +82,21 @@ class Fit:
             page.heading("What the case assumes")
             page.text(*self.case["assumptions"])
             files["case.toml"] = (_CASE_HEAD + tomli_w.dumps(plain(self.case))).encode()
-        return write_folder(folder, "fit", page.files() | files)
+        files |= page.files()
+        return write_folder(folder, "fit", files, self.inputs.paths, MARKS[self._task])
+
+
+def remembers_inputs(fitter: Callable[_Arguments, Fit]) -> Callable[_Arguments, Fit]:
+    """Give a fit the files that were read for it, and the warnings about them."""
+
+    @wraps(fitter)
+    def fit_and_remember(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Fit:
+        with tracked() as inputs:
+            fit = fitter(*arguments, **options)
+        fit.inputs, fit.warnings = inputs, [*inputs.warnings, *fit.warnings]
+        return fit
+
+    return fit_and_remember
 
 
 def document(fit: Fit) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class Uncertainty:
         """Write the four tables, uncertainty.json, figures and report.html."""
         from railmoo.uncertainty.report import report_files
 
-        return write_folder(folder, "uncertainty", report_files(self))
+        return write_folder(folder, "uncertainty", report_files(self), self._problem.input_files)
 
 
 def analyse_uncertainty(

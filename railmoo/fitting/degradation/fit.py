@@ -23,13 +23,14 @@ from railmoo.fitting.degradation.estimation import (
 from railmoo.fitting.degradation.measurements import read_history
 from railmoo.fitting.degradation.options import DegradationOptions
 from railmoo.fitting.degradation.runs import cut_runs
-from railmoo.fitting.fit import Fit, bundled_values
+from railmoo.fitting.fit import Fit, bundled_values, remembers_inputs
 from railmoo.studies.tamping.parameters import MAX_BANDS
 
 _TEMPLATE = "tamping-markov"
 _COVERAGE_SLACK = 0.05
 
 
+@remembers_inputs
 def fit_degradation(data: Source, tampings: Source | None = None, **options: Any) -> Fit:
     """Fit transition matrices by age to an inspection history, for the tamping study.
 
@@ -86,7 +87,9 @@ def fit_degradation(data: Source, tampings: Source | None = None, **options: Any
 
         fill(page, tables, runs, edges_mm, chosen)
 
-    fit = Fit("Degradation fit", plain(summary), tables, notes, warnings, case, illustrate)
+    fit = Fit(
+        "Degradation fit", plain(summary), tables, notes, warnings, case, illustrate, "degradation"
+    )
     with located("the fitted case (set its limits with --alert-mm and --max-mm)"):
         fit.problem()
     return fit

@@ -17,13 +17,14 @@ from railmoo.fitting.faults.lives import COLUMNS, UNITS, YEARS, FaultOptions, re
 from railmoo.fitting.faults.positions import plotting_positions
 from railmoo.fitting.faults.summary import described, fit_tables, usual_parameters
 from railmoo.fitting.faults.trend import check_trend
-from railmoo.fitting.fit import Fit, bundled_values
+from railmoo.fitting.fit import Fit, bundled_values, remembers_inputs
 from railmoo.studies.geometry.parameters import PARAMETERS
 
 _KINDS = ("exact", "right-censored", "left-censored", "interval-censored")
 _FEW_FAULTS = 10
 
 
+@remembers_inputs
 def fit_faults(data: Source, **options: Any) -> Fit:
     """Fit Weibull, lognormal, normal and exponential lives, for the geometry study.
 
@@ -97,7 +98,7 @@ def fit_faults(data: Source, **options: Any) -> Fit:
         page.figure("probability", probability_plot(positions, [fitted[name] for name in ranking]))
         page.table(tables["parameters"])
 
-    fit = Fit("Fault fit", plain(summary), tables, notes, warnings, case, illustrate)
+    fit = Fit("Fault fit", plain(summary), tables, notes, warnings, case, illustrate, "faults")
     with located("the fitted case"):
         fit.problem()
     return fit

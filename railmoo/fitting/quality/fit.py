@@ -26,7 +26,7 @@ from railmoo.core.text import count, plain
 from railmoo.errors import InputError
 from railmoo.files.case_files import BUNDLED, resolve
 from railmoo.files.reading import Source
-from railmoo.fitting.fit import Fit
+from railmoo.fitting.fit import Fit, remembers_inputs
 from railmoo.fitting.quality.recording import SIGNALS, WAVELENGTHS_M, QualityOptions, read_recording
 
 _LEVELS = SIGNALS[:3]
@@ -52,6 +52,7 @@ class _Classes(Section):
         return self
 
 
+@remembers_inputs
 def fit_quality(data: Source, *, classes: Source | None = None, **options: Any) -> Fit:
     """Standard deviations, Q- and K-values and faults from a recording.
 
@@ -128,7 +129,9 @@ def fit_quality(data: Source, *, classes: Source | None = None, **options: Any) 
         "runs": tables["runs"],
         "sections": tables["sections"],
     }
-    return Fit("Track quality", plain(summary), tables, notes, warnings, None, illustrate)
+    return Fit(
+        "Track quality", plain(summary), tables, notes, warnings, None, illustrate, "quality"
+    )
 
 
 def _faults(points: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
