@@ -15,6 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from railmoo.core.text import printable, show
+from railmoo.errors import warn
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and four more.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"]
@@ -117,10 +118,16 @@ def without_unit(label: str) -> str:
 def image(figure: Figure, kind: str = "png") -> bytes:
     """A figure as a PNG or PDF file, without a date, so that it repeats."""
     content = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.savefig(
             content, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
+        )
+    glyphs = (re.match(r"Glyph (\d+)", str(each.message)) for each in caught)
+    if lacking := "".join(dict.fromkeys(chr(int(glyph[1])) for glyph in glyphs if glyph)):
+        warn(
+            f"the figures' font lacks {lacking[:20]!r}, which show as boxes; the tables have them. "
+            "Set font.family in matplotlibrc to a font that has them."
         )
     figure.set_layout_engine("none")  # the layout stands, so a second format need not work it out
     return content.getvalue()
