@@ -12,8 +12,8 @@ from railmoo.core.text import plain
 from railmoo.decision import Weights, decide
 from railmoo.errors import InputError
 from railmoo.files.headers import Column
+from railmoo.files.options import TableOptions
 from railmoo.files.reading import read_table
-from railmoo.files.tables import TableOptions
 from railmoo.report.choice import Choice
 from railmoo.result import read_result
 
@@ -56,9 +56,11 @@ def _read(
         if objectives
         else [list(cases.study_class(s).objectives) for s in cases.bundled_studies()]
     )
-    wanted = [Column(name) for name in dict.fromkeys([*objectives, *capped])]
+    wanted = [Column(name, kind="as written") for name in dict.fromkeys([*objectives, *capped])]
     table = read_table(
-        path, wanted + [Column(n, required=False) for pair in known for n in pair], options
+        path,
+        wanted + [Column(n, required=False, kind="as written") for pair in known for n in pair],
+        options,
     )
     objectives = objectives or next((pair for pair in known if all(n in table for n in pair)), [])
     if not objectives:
@@ -71,5 +73,5 @@ def _read(
         name = numeric.get(position, header or f"column {position + 1}")
         if position not in numeric and (name in columns or name in numeric.values()):
             name = f"{name} (column {position + 1})"
-        columns[name] = table.numbers(position) if position in numeric else table.as_typed(position)
+        columns[name] = table.numbers(name) if position in numeric else table.as_typed(position)
     return pd.DataFrame(columns, index=table.rows), objectives

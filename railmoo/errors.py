@@ -7,7 +7,14 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, key or row, and the remedy. Exit status 2."""
+    """Bad input. The message names the file, key or row, and the remedy. Exit status 2.
+
+    Each of `tries` is a list of arguments that, added to the command, would settle it.
+    """
+
+    def __init__(self, message: str = "", tries: Iterable[list[str]] = ()) -> None:
+        super().__init__(message)
+        self.tries = [arguments for arguments in tries if arguments]
 
 
 class NoFeasiblePlanError(ValueError):
@@ -49,4 +56,4 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error}", error.tries) from None

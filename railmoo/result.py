@@ -18,11 +18,11 @@ from railmoo.core.study import Study
 from railmoo.core.text import plain, split_list
 from railmoo.decision import Weights, decide
 from railmoo.errors import InputError, located
-from railmoo.files import sheets
 from railmoo.files.case_files import check_format
 from railmoo.files.decoding import read_bytes
 from railmoo.files.folders import write_folder
-from railmoo.files.reading import read_table
+from railmoo.files.limits import MAX_BYTES
+from railmoo.files.reading import read_own_table
 from railmoo.files.tables import Table
 from railmoo.files.writing import csv_bytes, json_text
 from railmoo.report.choice import Choice
@@ -143,7 +143,7 @@ class _Run(Section, extra="ignore"):
 def read_result(folder: str | os.PathLike[str]) -> Result:
     """The Result that `save` wrote to `folder`."""
     path = Path(folder) / "run.json"
-    content = read_bytes(path, sheets.MAX_BYTES)
+    content = read_bytes(path, MAX_BYTES)
     with located(path):
         try:
             values = dict(json.loads(content))
@@ -154,7 +154,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         problem = None
         if run.case.get("study") in cases.bundled_studies():  # a user's code is not run by reading
             problem = cases.build(cases.study_class(run.case["study"]), run.case, run.name)
-    table = read_table(path.with_name("front.csv"))
+    table = read_own_table(path.with_name("front.csv"))
     if table.header != list(run.columns) or len(table) != run.plans:
         raise InputError(
             f"{table.name}: no longer has the {run.plans} rows and the columns that "

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 import railmoo
 from railmoo.core.text import join_list, split_list
-from railmoo.files import sheets, workbooks
-from railmoo.files.headers import MILLIMETRES, Column
+from railmoo.files import limits
+from railmoo.files.headers import Column
+from railmoo.files.options import TableOptions
 from railmoo.files.reading import read_table
-from railmoo.files.tables import TableOptions
+from railmoo.files.workbooks import xlsx
 from railmoo.files.writing import csv_bytes
 
-WANTED = [Column("section"), Column("date"), Column("value", units=MILLIMETRES)]
+WANTED = [Column("section"), Column("date"), Column("value", unit="mm")]
 CLEAN = "section,date,value\n007,2013-01-25,1.5\nGällivare,2013-02-03,1234.25\n"
 EXPECTED = [
     ["007", "Gällivare"],
@@ -119,7 +120,7 @@ def test_workbooks(read):
             "row 3.*'03/04/2020'.*--day-first",
         ),
         ("section,date,value\na,25/01/2020,1\na,01/25/2020,1\n", "row 3.*use one order"),
-        ("section,date,value\na,43831,1\n", "row 2.*is not a date"),
+        ("section,date,value\na,2020,1\n", "row 2.*is not a date"),
         ("section;date;value\na;2020-01-01;1.234\n", "row 2.*--decimal"),
         ('section,date,value\na,2020-01-01,"1,234"\n', "row 2.*--decimal"),
         ("section;date;value\na;2020-01-01;1,5\na;2020-01-02;1.5\n", "row 3.*decimal mark"),
@@ -155,7 +156,7 @@ def test_options_settle_what_the_file_cannot(read):
 
 def test_too_many_rows_are_refused_before_they_are_parsed(read):
     with pytest.raises(railmoo.InputError, match="past the limit of 5,000,000 rows"):
-        read('section,date,value\n"' + "a\n" * (sheets.MAX_ROWS + 200))
+        read('section,date,value\n"' + "a\n" * (limits.MAX_ROWS + 200))
 
 
 def test_text_that_looks_like_a_formula_stays_text_and_reads_back(tmp_path):
@@ -175,7 +176,7 @@ def test_a_list_survives_its_cell(items):
 
 
 def test_a_large_workbook_reads_as_a_small_one_does(read, monkeypatch):
-    monkeypatch.setattr(workbooks, "_LARGE_XML_BYTES", 0)
+    monkeypatch.setattr(xlsx, "_LARGE_XML_BYTES", 0)
     book = workbook()
     assert read(book) == EXPECTED
     book = openpyxl.Workbook()

@@ -14,7 +14,7 @@ from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
 from railmoo.core.pareto import Front
 from railmoo.decision import best, check_rule
-from railmoo.files.reading import read_table
+from railmoo.files.reading import read_own_table
 
 _CURVE_POINTS = 40
 
@@ -125,5 +125,5 @@ def _chosen(
     run, row = pooled.genes[
         best(pooled.objectives, rule, check_rule(rule, list(scenario.objectives), None))
     ].astype(int)
-    table = read_table(store.folder / store.front_name(sources[run]))
+    table = read_own_table(store.folder / store.front_name(sources[run]))
     return {name: table.as_typed(position)[row] for position, name in enumerate(table.header)}

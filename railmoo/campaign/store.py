@@ -7,7 +7,6 @@ database's own lock, which ends with the process, keeps a second campaign out.
 import io
 import json
 import os
-import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -21,7 +20,7 @@ from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
 from railmoo.errors import InputError, located
 from railmoo.files.case_files import check_format
-from railmoo.files.staging import STAGING
+from railmoo.files.staging import write_durably
 
 _APPLICATION_ID = 0x7261696C  # "rail"
 _SCHEMA = f"""
@@ -54,7 +53,7 @@ class Store:
     def add(self, record: Record) -> None:
         if record.front_csv:
             partial = self.folder / "fronts" / ".partial"
-            partial.write_bytes(record.front_csv)
+            write_durably(partial, record.front_csv)
             partial.replace(self.folder / self.front_name(record.key))
         with self._db:
             row = (*record[:6], _packed(record.objectives), _packed(record.trace))
@@ -111,8 +110,6 @@ def open_store(folder: Path) -> Iterator[Store]:
                 )
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
             (folder / "fronts").mkdir(exist_ok=True)
-            for leftover in folder.glob(f"{STAGING}campaign-*"):
-                shutil.rmtree(leftover, ignore_errors=True)
             yield Store(folder, db)
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:

@@ -1,5 +1,6 @@
 """fit degradation, fit faults and fit quality."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +15,9 @@ app = Typer(
     help="From your own measurements to a case.", no_args_is_help=True, rich_markup_mode=None
 )
 
-File = Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
+File = Annotated[
+    Path, Argument(metavar="FILE", help="A table: text, a workbook, or a .gz or .zip of one.")
+]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder to write. [default: out/FILE-fit]")
 ]
@@ -25,9 +28,13 @@ def _text(metavar: str, words: str) -> Any:
 
 
 @app.command()
+@options.reads_tables
 def degradation(
+    reading: options.Reading,
     file: File,
-    tampings: Annotated[Path | None, _text("FILE", "A table of section and date.")] = None,
+    tampings: Annotated[
+        Path | None, _text("FILE", "A table of sections or ranges, and dates.")
+    ] = None,
     tampings_column: Annotated[
         list[str] | None, _text("NAME=HEADER", "As --column, for that table.")
     ] = None,
@@ -59,29 +66,35 @@ def degradation(
     ] = None,
     out: Out = None,
     overrides: options.Set = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
     """Inspection histories (section, date, value) to a tamping case."""
-    given = _given(locals(), "tampings")
-    from railmoo.files.case_files import parse_value
     from railmoo.fitting.degradation.fit import fit_degradation
 
-    given["tampings_columns"] = options.pairs(
-        given.pop("tampings_column", None), "--tampings-column"
-    )
-    for name in given.keys() & {"bands_mm", "reliabilities"}:
-        given[name] = [parse_value(item) for item in options.listed(given[name])]
     folder = _folder(file, out, "degradation")
-    _finish(fit_degradation(file, tampings, **given), "coverage", folder, as_json)
+    chosen = options.given(
+        tampings_columns=options.pairs(tampings_column, "--tampings-column"),
+        tampings_sheet=tampings_sheet,
+        cycle_months=cycle_months,
+        bands_mm=options.typed_list(bands_mm),
+        drop_mm=drop_mm,
+        reliability=reliability,
+        reliabilities=options.typed_list(reliabilities),
+        quantile=quantile,
+        alert_mm=alert_mm,
+        max_mm=max_mm,
+        duplicates=duplicates,
+        first_age=first_age,
+        measured=measured,
+        overrides=options.typed_pairs(overrides, "--set"),
+    )
+    _finish(fit_degradation(file, tampings, **reading, **chosen), "coverage", folder, as_json)
 
 
 @app.command()
+@options.reads_tables
 def faults(
+    reading: options.Reading,
     file: File,
     fault: Annotated[
         str | None, _text("KIND", "What the lives end in: safety, c or b. [default: safety]")
@@ -95,26 +108,39 @@ def faults(
     in_order: Annotated[
         bool, Option("--in-order", help="The rows are in order of events.")
     ] = False,
+    failed: Annotated[str | None, _text("CODE", "The status of a life that has ended.")] = None,
+    inspections: Annotated[
+        str | None, _text("HOW", "Of each part, in a table of inspections: once or repeated.")
+    ] = None,
     out: Out = None,
     overrides: options.Set = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
-    """Lives (lower, upper, count) to a geometry case."""
-    given = _given(locals())
+    """Lives (time and status, or lower and upper) to a geometry case."""
     from railmoo.fitting.faults.fit import fit_faults
 
     folder = _folder(file, out, "faults")
-    _finish(fit_faults(file, **given), "fits", folder, as_json)
+    chosen = options.given(
+        fault=fault,
+        distribution=distribution,
+        unit=unit,
+        mgt_per_year=mgt_per_year,
+        confidence=confidence,
+        in_order=in_order,
+        failed=failed,
+        inspections=inspections,
+        overrides=options.typed_pairs(overrides, "--set"),
+    )
+    _finish(fit_faults(file, **reading, **chosen), "fits", folder, as_json)
 
 
 @app.command()
+@options.reads_tables
 def quality(
-    file: File,
+    reading: options.Reading,
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Recordings, one a run, or a folder of them.")
+    ],
     track_class: Annotated[str | None, _text("NAME", "K2 or K3, if no column gives it.")] = None,
     classes: Annotated[str | None, _text("FILE", "Your own limits by class.")] = None,
     date: Annotated[
@@ -125,38 +151,35 @@ def quality(
         float | None, _text("P", "Skip sections less recorded. [default: 0.5]")
     ] = None,
     band_pass: Annotated[bool, Option("--band-pass", help="Filter to 1 to 25 m first.")] = False,
+    rails: Annotated[
+        str | None,
+        _text("HOW", "mean-sd of the two, or the SD of their mean-level. [default: mean-sd]"),
+    ] = None,
     out: Out = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    day_first: options.DayFirst = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
     """Recordings (chainage, level, cant, lateral) to a table of sections."""
-    given = _given(locals())
     from railmoo.fitting.quality.fit import fit_quality
 
-    folder = _folder(file, out, "quality")
-    _finish(fit_quality(file, **given), "runs", folder, as_json)
-
-
-def _given(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
-    """A command's options as the library's keywords, which have the same names."""
-    skipped = ("file", "out", "as_json", *others)
-    given = {
-        key: value for key, value in arguments.items() if value is not None and key not in skipped
-    }
-    if "overrides" in given:
-        given["overrides"] = options.typed_pairs(given["overrides"], "--set")
-    return options.reading(given.pop("column", None), **given)
+    folder = _folder(files[0] if len(files) == 1 else Path("recordings"), out, "quality")
+    chosen = options.given(
+        track_class=track_class,
+        date=date,
+        section_m=section_m,
+        min_coverage=min_coverage,
+        band_pass=band_pass,
+        rails=rails,
+    )
+    with terminal.progress("Files") as progress:
+        fit = fit_quality(files, classes=classes, progress=progress, **reading, **chosen)
+    _finish(fit, "runs", folder, as_json)
 
 
 def _folder(file: Path, out: Path | None, task: str) -> Path:
     from railmoo.files.folders import check_folder
     from railmoo.fitting.fit import MARKS
 
-    folder = out or Path("out", f"{file.stem}-fit")
+    folder = out or Path("out", f"{file.absolute().stem}-fit")
     check_folder(folder, "fit", ["report.html", "fit.json"], mark=MARKS[task])
     return folder
 
@@ -173,8 +196,8 @@ def _finish(fit: "Fit", table: str, folder: Path, as_json: bool) -> None:
     terminal.say("", *(f"- {note}" for note in fit.notes[1:]))
     terminal.say(*(f"Warning: {warning}" for warning in fit.warnings[len(fit.inputs.warnings) :]))
     following = (
-        f"solve {folder / 'case.toml'}"
+        ["solve", str(folder / "case.toml")]
         if fit.case
-        else f"fit degradation {folder / 'sections.csv'}"
+        else ["fit", "degradation", str(folder / "sections.csv")]
     )
-    terminal.say("", f"Report: {folder / 'report.html'}", f"Next: railmoo {following}")
+    terminal.say("", f"Report: {folder / 'report.html'}", f"Next: railmoo {shlex.join(following)}")

@@ -128,7 +128,9 @@ def solve(
     terminal.say("", f"Report: {folder / 'report.html'}")
 
 
+@options.reads_tables
 def decide(
+    reading: options.Reading,
     source: Annotated[Path, Argument(metavar="FILE_OR_DIR", help="A result folder or any table.")],
     rule: options.Rule = "minmax",
     objectives: Annotated[
@@ -140,10 +142,6 @@ def decide(
     ] = None,
     weights: options.Weights = None,
     cap: options.Cap = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
     """Choose again without solving again."""
@@ -158,7 +156,7 @@ def decide(
         maximize=options.listed(maximize),
         weights=options.weights(weights),
         caps=options.typed_pairs(cap, "--cap"),
-        reading=options.reading(column, encoding=encoding, decimal=decimal, sheet=sheet),
+        reading=reading,
     )
     if as_json:
         terminal.emit({"objectives": choice.objectives, **_document(choice)})

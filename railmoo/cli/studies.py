@@ -9,21 +9,18 @@ from railmoo.cli import options, terminal
 from railmoo.errors import InputError
 
 
+@options.reads_tables
 def compare(
+    reading: options.Reading,
     case: options.Case,
     schedule: Annotated[
         Path, Argument(metavar="SCHEDULE", help="A table of trips: name, date, arcs.")
     ],
     overrides: options.Set = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    day_first: options.DayFirst = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
     """Value another schedule against that of a reschedule case."""
     problem = _load(case, overrides, "reschedule")
-    reading = options.reading(column, encoding=encoding, day_first=day_first, sheet=sheet)
     figures = problem.compare(schedule, **reading)
     if as_json:
         terminal.emit(figures)
@@ -31,7 +28,9 @@ def compare(
         terminal.figures({problem.label(name): value for name, value in figures.items()}, "Change")
 
 
+@options.reads_tables
 def next_(
+    reading: options.Reading,
     case: options.Case,
     history: Annotated[
         Path, Argument(metavar="HISTORY", help="A table: period, section, state, maintained.")
@@ -41,13 +40,9 @@ def next_(
         float, Option(metavar="X", help="The least expected saving for a visit.")
     ] = 0,
     overrides: options.Set = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
     as_json: options.Json = False,
 ) -> None:
     """Say where the crews of a crew case should go now."""
-    reading = options.reading(column, encoding=encoding, sheet=sheet)
     advice = _load(case, overrides, "crew").advise(history, crews, threshold, **reading)
     if as_json:
         terminal.emit(advice._asdict())

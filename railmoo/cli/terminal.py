@@ -2,6 +2,7 @@
 
 import io
 import logging
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -40,7 +41,11 @@ def reporting(arguments: list[str]) -> Iterator[None]:
             yield
     except (InputError, NoFeasiblePlanError) as error:
         tell(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        if not isinstance(error, InputError):
+            sys.exit(3)
+        for number, more in enumerate(error.tries):
+            tell(f"{'Or' if number else 'Try'}: {shlex.join(['railmoo', *arguments, *more])}")
+        sys.exit(2)
     except OSError as error:
         tell(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         sys.exit(2)

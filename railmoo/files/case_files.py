@@ -1,7 +1,6 @@
 """TOML files, overrides of their values, and the tables that they name."""
 
 import copy
-import datetime
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -9,14 +8,18 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
 from railmoo.core.parameters import Location, Row, Section, bare_type, dotted, validate
-from railmoo.core.text import is_missing, plain, split_list
+from railmoo.core.text import plain
 from railmoo.errors import InputError, located, require_known
 from railmoo.files.decoding import decode, read_bytes
-from railmoo.files.headers import Column
-from railmoo.files.reading import Source, read_table
-from railmoo.files.tables import Table, TableOptions
+from railmoo.files.options import IN_A_CASE, TableOptions, Wording
+from railmoo.files.records import read_records
 
 MAX_TOML_BYTES = 20_000_000
+MAX_DEPTH = 32  # of keys within keys, and lists within lists
+
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}){{{MAX_DEPTH}}}", re.MULTILINE)
+_TOO_DEEP = f"its keys or lists go more than {MAX_DEPTH} deep"
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Inside the package once installed, and beside it in a checkout.
@@ -39,14 +42,34 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     text = read_text(path)
     try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        values = _parsed(text)
+    except ValueError as error:
         at = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(at[1]) - 1].strip()[:80] if at else ""
+        line = [*text.split("\n"), ""][int(at[1]) - 1].strip()[:80] if at else ""
         quoted = f" in {line!r}" if line else ""
         raise InputError(f"{path}: is not valid TOML: {error}{quoted}; correct it") from None
     with located(path):
         check_format(values, newest_format)
+    return values
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """Text copied from a web page may keep its code fence and its no-break spaces."""
+    if _LONG_KEY.search(text):
+        raise ValueError(_TOO_DEEP)
+    try:
+        try:
+            values = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            values = tomllib.loads(re.sub(r"(?m)^```\w*$", "", text).replace("\u00a0", " "))
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+    level: list[Any] = [values]
+    for _ in range(MAX_DEPTH):
+        inside = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [item for items in inside for item in items if isinstance(item, dict | list)]
+    if level:
+        raise ValueError(_TOO_DEEP)
     return values
 
 
@@ -70,13 +93,16 @@ def parse_value(text: str) -> Any:
     (45, [1, 2], 'calendar')
     """
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return _parsed(f"value = {text}")["value"]
+    except ValueError:
         return float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
 
 
 def key_parts(key: str) -> list[str]:
-    return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    if len(parts) > MAX_DEPTH:
+        raise InputError(f"{key[:40]}...: has more than {MAX_DEPTH} parts")
+    return parts
 
 
 def _slot(node: Any, part: str, key: str) -> Any:
@@ -138,7 +164,9 @@ def _is_a(kind: Any, base: type) -> bool:
     return isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, base)
 
 
-def resolve(schema: type[_Section], values: Mapping[str, Any], folder: Path) -> _Section:
+def resolve(
+    schema: type[_Section], values: Mapping[str, Any], folder: Path, wording: Wording = IN_A_CASE
+) -> _Section:
     """Validate `values`, having read the tables that it names from `folder`."""
     values, tables = copy.deepcopy(dict(values)), {}
     for location, section, row_type in table_slots(schema, values):
@@ -151,7 +179,7 @@ def resolve(schema: type[_Section], values: Mapping[str, Any], folder: Path) -> 
             if isinstance(source, str):
                 source = folder / source
             if isinstance(source, Path) or hasattr(source, "columns"):
-                section[key], tables[location] = read_records(source, row_type, options)
+                section[key], tables[location] = read_records(source, row_type, options, wording)
 
     def name(location: Location) -> str:
         for key, table in tables.items():
@@ -162,31 +190,3 @@ def resolve(schema: type[_Section], values: Mapping[str, Any], folder: Path) -> 
         return dotted(location)
 
     return validate(schema, values, name)
-
-
-def read_records(
-    source: Source, row_type: type[Row], options: TableOptions | None = None
-) -> tuple[list[dict[str, Any]], Table]:
-    """A table as one mapping a row, with the types of `row_type`. Empty cells are left out."""
-    fields = row_type.model_fields
-    wanted = [Column(name, required=field.is_required()) for name, field in fields.items()]
-    table = read_table(source, wanted, options)
-    if len(table) > row_type.max_rows:
-        raise InputError(f"{table.name}: is past the limit of {row_type.max_rows:,} rows")
-    columns: dict[str, list[Any]] = {}
-    for name in filter(table.__contains__, fields):
-        kind, blank_ok = bare_type(fields[name].annotation), not fields[name].is_required()
-        if kind in (int, float):
-            columns[name] = table.numbers(name, blank_ok=blank_ok).tolist()
-        elif kind is datetime.date:
-            columns[name] = table.dates(name).tolist()
-        elif get_origin(kind) is list:
-            columns[name] = [split_list(cell) for cell in table.text(name, blank_ok=blank_ok)]
-        else:
-            columns[name] = table.text(name, blank_ok=blank_ok).tolist()
-    table.warn_of_misspellings([column.name for column in wanted if column.name not in table])
-    rows = zip(*columns.values(), strict=True)
-    records = [
-        {n: v for n, v in zip(columns, row, strict=True) if not is_missing(v)} for row in rows
-    ]
-    return records, table

@@ -1,52 +1,68 @@
-"""Numbers, dates and flags in the spellings that people and spreadsheets use."""
+"""A column's cells as they were saved, and what text and flags they stand for."""
 
 import datetime
-import math
 import re
 import unicodedata
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-BLANKS = {"", "-", "--", "\u2013", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
+from railmoo.core.arrays import Flags
+from railmoo.files.options import Setting
+
+BLANKS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
-_FLAGS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "x", "ja"], True)
-_FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "false", "f", "no", "n", "nein", "nej", *BLANKS], False)
+_YES = "1 1.0 1,0 true t yes y x ja oui si sí wahr vrai"
+_NO = "0 0.0 0,0 false f no n nein nej non nee falsch faux"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys([*_NO.split(), *BLANKS], False)
+_VALUE = re.compile(r"[\s'+\u2212$£€.,(-]*\d")
 
-_GROUPS = "[ '\u2019\u00a0\u202f\u2009]"
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{_GROUPS}|[{other}])\d{{3}})+)(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august"]
-_MONTHS += ["september", "october", "november", "december"]
-_TIME = (
-    r"(?:[T\s,:]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[+-]\d\d:?(?:\d\d)?)?)?"
-)
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_DAY, _NAME, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
-_GAP = r"[-/.,\s]*"
-_DATES = [
-    re.compile(_WEEKDAY + pattern + _TIME, re.IGNORECASE)
-    for pattern in (
-        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
-        r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
-        r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?" + _YEAR,
-        _DAY + _GAP + _NAME + _GAP + _YEAR,
-        _NAME + _GAP + _DAY + r"[-/.,\s]+" + _YEAR,
-        r"(?P<y>\d{4})" + _GAP + _NAME + _GAP + _DAY,
-    )
-]
+class Refusal(Protocol):
+    def __call__(self, index: int, reason: str, *choices: Setting) -> NoReturn:
+        """Stop at a cell. Each of `choices` would settle it, and ends the reason."""
+
+
+class Cells:
+    """One column. Whatever is made of a cell is worked out once for each distinct one."""
+
+    def __init__(self, raw: NDArray[Any], refuse: Refusal) -> None:
+        self.raw, self.refuse = raw, refuse
+
+    @cached_property
+    def _factors(self) -> tuple[NDArray[Any], list[Any]]:
+        codes, distinct = pd.factorize(self.raw.astype(object, copy=False), use_na_sentinel=False)
+        return codes, ["" if cell != cell else cell for cell in distinct]
+
+    @property
+    def distinct(self) -> list[Any]:
+        return self._factors[1]
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From one value for each distinct cell to one for each row."""
+        return np.take(values, self._factors[0], axis=0)
+
+    def map(self, read: Callable[[Any], Any], dtype: Any = object) -> NDArray[Any]:
+        return self.spread(np.fromiter(map(read, self.distinct), dtype, len(self.distinct)))
+
+    def require(self, good: Flags, reason: str, *choices: Setting) -> None:
+        """Stop at the first row that is not `good`."""
+        if not good.all():
+            self.refuse(int(good.argmin()), reason, *choices)
 
 
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and cell.strip().lower() in BLANKS)
+
+
+def is_value(cell: Any) -> bool:
+    """Whether a cell looks like a number or a date, as against a word."""
+    return bool(_VALUE.match(cell)) if isinstance(cell, str) else cell is not None
 
 
 def text(cell: Any) -> str:
@@ -59,73 +75,15 @@ def text(cell: Any) -> str:
     return words[1:] if words[:1] == "'" and is_formula_like(words) else words
 
 
+def loosely(name: str) -> str:
+    """A name without what slips in unmeant: letter case, spacing, kinds of dash, a full stop."""
+    plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return re.sub(r"\s+", "", re.sub("[\u2010-\u2015]", "-", plain))
+
+
 def is_formula_like(words: str) -> bool:
     return words.lstrip("' ").startswith(FORMULA_STARTS)
 
 
 def flag(cell: Any) -> bool | None:
     return _FLAGS.get(text(cell).lower())
-
-
-def number(cell: Any, decimal: str) -> float | None:
-    """The value of a cell with this decimal mark, or None if it is no number.
-
-    >>> number("1.234,5", ","), number("1 234.5", "."), number("1,5", ".")
-    (1234.5, 1234.5, None)
-    """
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
-        return float(cell)
-    words = str(cell).strip().lstrip("'").replace("\u2212", "-")
-    if words.lower() in ("inf", "+inf", "infinity", "\u221e"):
-        return math.inf
-    if not _NUMBER[decimal].fullmatch(words):
-        return None
-    return float(re.sub(rf"[^\deE+\-{decimal}]", "", words).replace(",", "."))
-
-
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks that some cell proves, by being a number with one but not the other."""
-    proven: set[str] = set()
-    for cell in cells:
-        if isinstance(cell, str):
-            words = cell.strip().replace("\u2212", "-")
-            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(words)]
-            if len(fits) == 1:
-                proven.add(fits[0])
-    return proven
-
-
-def date_readings(cell: Any) -> tuple[datetime.date | None, datetime.date | None]:
-    """The date in a cell, read with the day first and with the month first. Times are dropped.
-
-    >>> [str(day) for day in date_readings("03/04/2020")], str(date_readings("25Jan2013")[0])
-    (['2020-04-03', '2020-03-04'], '2013-01-25')
-    """
-    if isinstance(cell, datetime.date):
-        day = datetime.date(cell.year, cell.month, cell.day)
-        return day, day
-    words = text(cell)
-    match = next(filter(None, (pattern.fullmatch(words) for pattern in _DATES)), None)
-    if match is None:
-        return None, None
-    parts = match.groupdict()
-    if "first" in parts:
-        first, second = parts["first"], parts["second"]
-        return _date(parts["y"], second, first), _date(parts["y"], first, second)
-    only = _date(parts["y"], parts["m"], parts["d"])
-    return only, only
-
-
-def could_start_with_year(cell: Any) -> bool:
-    """Whether a cell such as 15-01-26 is a date when read as year, month and day."""
-    match = re.fullmatch(r"(\d\d)-(\d\d)-(\d\d)" + _TIME, text(cell), re.IGNORECASE)
-    return bool(match and _date(*match.groups()))
-
-
-def _date(year: str, month: str, day: str) -> datetime.date | None:
-    named = [index for index, name in enumerate(_MONTHS, 1) if name.startswith(month.lower())]
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
-    try:
-        return datetime.date(century + int(year), named[0] if named else int(month), int(day))
-    except ValueError:
-        return None

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -40,10 +41,9 @@ def decode(content: bytes, name: str, encoding: str | None, remedy: str) -> str:
         raise InputError(f"{name}: unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if known:
+        if known and (encoding or known != "utf-8-sig"):
             raise InputError(f"{name}, row {row}: is not {known} text; {remedy}") from None
-        guess = _code_page(content)
-        text = content.decode(guess, errors="replace")
+        text, guess = _guessed(content, mostly_utf8=bool(known))
         if "\0" not in text:
             line = text.split("\n", row)[row - 1].strip()[:60]
             caution(
@@ -53,6 +53,17 @@ def decode(content: bytes, name: str, encoding: str | None, remedy: str) -> str:
     if "\0" in text:
         raise InputError(f"{name}: is not a text file; save it as UTF-8 text")
     return text.removeprefix("\ufeff").removesuffix("\x1a")
+
+
+def _guessed(content: bytes, *, mostly_utf8: bool) -> tuple[str, str]:
+    """The text and its encoding. A UTF-8 file may hold a few letters that were typed on Windows."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if mostly_utf8 or len(re.findall("[\u00a0-\u017f]", text)) > strays:
+        mended = _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        return mended, "UTF-8 with some cp1252"
+    guess = _code_page(content)
+    return content.decode(guess, errors="replace"), guess
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -2,26 +2,62 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
 
+from railmoo.errors import InputError, require_known
 from railmoo.files import cells
+from railmoo.files.units import Unit, split_name, unit_named
 
-MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
-
-_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]\s*")
+_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+_LONGEST = 200
 
 
 @dataclass(frozen=True)
 class Column:
-    """A wanted column, its other usual names, and the factor to our unit from each known one."""
+    """A wanted column. A header may give any of its names, with a unit after or before it."""
 
     name: str
     aliases: Sequence[str] = ()
     required: bool = True
-    units: Mapping[str, float] = field(default_factory=dict)
-    any_unit: bool = False
-    """Whether a unit that is not listed is left to the caller, and is no error."""
+    unit: str = ""
+    """Ours. A header may state any other of the same measure."""
+    fallbacks: Sequence[str] = ()
+    """Vaguer names, which count only if no header has a better one."""
+    kind: Literal["text", "number", "date", "as written"] = "text"
+    """A column with a unit is of numbers. Numbers "as written" keep whatever unit they have."""
+
+    @cached_property
+    def our_unit(self) -> Unit | None:
+        return unit_named(self.unit)
+
+    @property
+    def measure(self) -> str:
+        return self.our_unit.measure if self.our_unit else ""
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        """Its names, squashed. The lower the rank, the surer the name."""
+        stem = split_name(self.name)[0]  # empty for a name such as mgt_per_year
+        own = [self.name, stem] if self.unit and (stem or " per " in self.measure) else [self.name]
+        groups = {3: self.fallbacks, 2: self.aliases, 1: own}
+        return {squash(name): rank for rank, names in groups.items() for name in names}
+
+
+class Header(NamedTuple):
+    """`Length_km (m)` has the stem `Length`, the suffix `km` and the bracket `m`."""
+
+    words: str
+    stem: str
+    suffix: str
+    bracket: str
+
+    @property
+    def name(self) -> str:
+        """All but the bracket."""
+        match = _BRACKETS.fullmatch(self.words) if self.bracket else None
+        return match[1] if match else self.words
 
 
 def squash(header: Any) -> str:
@@ -29,51 +65,89 @@ def squash(header: Any) -> str:
     return re.sub(r"[\W_]+", "", cells.text(header).casefold())
 
 
-def split_unit(header: str, column: Column) -> tuple[str, str]:
-    """A header's name and unit: `Value (mm)`, `value [mm]` or, for a known unit, `value_mm`."""
-    if match := _UNIT.fullmatch(header):
-        return match[1], match[2].strip().casefold()
-    match = re.fullmatch(r"(.*?)[\s_,/-]+(?:in )?([a-z]+)", header, re.IGNORECASE)
-    if match and match[2].casefold() in column.units:
-        return match[1], match[2].casefold()
-    return header, ""
+@lru_cache(maxsize=4096)
+def parse(words: str) -> Header:
+    if len(words) > _LONGEST:
+        return Header(words, words, "", "")
+    match = _BRACKETS.fullmatch(words)
+    name, bracket = (match[1], match[2].strip()) if match else (words, "")
+    stem, suffix = split_name(name)
+    leading = re.fullmatch(r"([a-zA-Z]{2,})[\s_-]+(.+)", name)
+    if not suffix and leading and unit_named(leading[1]):  # as in "km from"
+        suffix, stem = leading.groups()
+    return Header(words, stem, suffix, bracket)
 
 
-def matches(headers: Sequence[Any], column: Column, renamed: Mapping[str, str]) -> list[int]:
-    """The positions of the headers that fit `column` best."""
-    written = [cells.text(header) for header in headers]
-    own = [renamed.get(column.name, column.name)]
-    if own[0] in written and (column.name in renamed or not column.units):
-        return [index for index, header in enumerate(written) if header == own[0]]
-    for names in (own, [] if column.name in renamed else column.aliases):
-        wanted = {squash(name) for name in names} - {""}
-        found = [
-            index
-            for index, header in enumerate(written)
-            if {squash(header), squash(split_unit(header, column)[0])} & wanted
-        ]
-        if found:
-            return found
-    return []
+class Wanted:
+    """The columns that a reader looks for, and the user's own names for them."""
+
+    def __init__(self, columns: Sequence[Column], renamed: Mapping[str, str]) -> None:
+        self.columns = {column.name: column for column in columns}
+        self.renamed = {self._own_name(name): header for name, header in renamed.items()}
+        if len(self.renamed) < len(renamed):
+            raise InputError(f"two of {list(renamed)} name one column; keep one")
+
+    def _own_name(self, name: str) -> str:
+        """A user may call a column by any of its names."""
+        ranked = [(rank(name, column), column.name) for column in self.columns.values()]
+        known = sorted((each, own) for each, own in ranked if each is not None)
+        if name in self.columns or not known:
+            require_known("column to map", name, self.columns)
+            return name
+        return known[0][1]
+
+    def locate(self, row: Sequence[Any]) -> dict[str, list[int]]:
+        """For each column that `row` names, the positions of the headers that fit it best."""
+        claims: dict[str, dict[int, int]] = {}
+        for position, cell in enumerate(row):
+            words = cells.text(cell)
+            ranks = self._ranks(words) if self.renamed or re.search(r"[^\W\d]", words) else {}
+            for name, found in ranks.items():
+                if found == min(ranks.values()) or name in self.renamed:
+                    claims.setdefault(name, {})[position] = found
+        return {
+            name: [position for position, found in ranks.items() if found == min(ranks.values())]
+            for name, ranks in claims.items()
+        }
+
+    def fit(self, row: Sequence[Any]) -> int:
+        """How many of the columns a row names."""
+        return len(self.locate(row))
+
+    def _ranks(self, words: str) -> dict[str, int]:
+        ranks = {
+            name: _renamed_rank(words, self.renamed[name])
+            if name in self.renamed
+            else rank(words, column)
+            for name, column in self.columns.items()
+        }
+        return {name: found for name, found in ranks.items() if found is not None}
 
 
-def fit(row: Sequence[Any], wanted: Sequence[Column], renamed: Mapping[str, str]) -> int:
-    """How many of the wanted columns a row names."""
-    return sum(bool(matches(row, column, renamed)) for column in wanted)
+def rank(words: str, column: Column) -> int | None:
+    """How surely a header names a column, 0 being surest. None if it does not."""
+    if words == column.name and not column.unit:
+        return 0
+    header, suffix = parse(words), unit_named(parse(words).suffix)
+    names = [header.name]
+    if suffix and (column.kind == "as written" or suffix.measure == column.measure):
+        names.append(header.stem)
+    squashed = [squash(name) for name in names if name or header.suffix]
+    found = [column.ranks[name] for name in squashed if name in column.ranks]
+    if header.bracket and not unit_named(header.bracket):  # so "Level (left)" is not the level
+        found = [each + 3 for each in found]
+    if header.bracket and squash(words) in column.ranks:
+        found.append(column.ranks[squash(words)])
+    return min(found, default=None) if squash(words) else None
 
 
-def header_positions(
-    head: Sequence[Sequence[Any]], wanted: Sequence[Column], renamed: Mapping[str, str]
-) -> list[int]:
-    """Which of the first rows is the header, and then any earlier one that could also be.
-
-    The header is the first row that names most wanted columns, and failing that the first that is
-    more than half as full as any. A title is neither.
-    """
-    filled = [sum(cell != "" for cell in row) for row in head]
-    merits = [
-        (fit(row, wanted, renamed), 2 * full > max(filled))
-        for row, full in zip(head, filled, strict=True)
+def _renamed_rank(words: str, asked: str) -> int | None:
+    """The user may leave out a header's unit, or add one that it lacks."""
+    header, sought = parse(words), squash(asked)
+    tests = [
+        words == asked,
+        bool(sought) and squash(words) == sought,
+        bool(sought) and sought in (squash(header.name), squash(header.stem)),
+        bool(parse(asked).bracket) and squash(words) == squash(parse(asked).name) != "",
     ]
-    best = merits.index(max(merits))
-    return [best, *(at for at in range(best) if merits[at][0] >= 2)]
+    return tests.index(True) - len(tests) if any(tests) else None

@@ -1,7 +1,10 @@
-"""The one table reader: CSV, TSV, xlsx or a DataFrame, to a Table."""
+"""The one table reader: text, a workbook, an archive of either, or a DataFrame, to a Table."""
 
+import csv
+import io
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -11,42 +14,74 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from railmoo.core.text import join_list, split_list
-from railmoo.errors import InputError, require_known, warn
-from railmoo.files import cells, headers, sheets
-from railmoo.files.headers import Column
-from railmoo.files.tables import Table, TableOptions
+from railmoo.errors import InputError, require_known
+from railmoo.files import cells
+from railmoo.files.aligned import PATTERNS
+from railmoo.files.archives import unpacked
+from railmoo.files.decoding import decode, read_bytes
+from railmoo.files.headers import Column, Wanted
+from railmoo.files.inputs import caution
+from railmoo.files.layout import Row, find_heading
+from railmoo.files.limits import HEAD_ROWS, MAX_BYTES, MAX_CELLS, MAX_ROWS, require_within
+from railmoo.files.margins import data_rows
+from railmoo.files.options import ON_A_COMMAND, TableOptions, Wording
+from railmoo.files.sheets import text_rows
+from railmoo.files.tables import Grid, Table
+from railmoo.files.workbooks.reading import XLS_START, ZIP_START, workbook_rows
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
+_RULE = re.compile(r"[-=_\s:+|]+|```\w*")  # a line under a header, or a fence
+
 
 def read_table(
-    source: Source, wanted: Sequence[Column] = (), options: TableOptions | None = None
+    source: Source,
+    columns: Sequence[Column] = (),
+    options: TableOptions | None = None,
+    wording: Wording = ON_A_COMMAND,
 ) -> Table:
-    """Read a table and find the `wanted` columns in it."""
+    """Read a table and find the wanted `columns` in it."""
     options = options or TableOptions()
-    for name in options.columns:
-        require_known("column to map", name, [column.name for column in wanted])
+    wanted = Wanted(columns, options.columns)
     if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, options)
+        grid = _frame_grid(source)
     elif isinstance(source, str | os.PathLike):
-        table = _from_file(Path(source), wanted, options)
+        grid = _file_grid(str(source), *_rows(Path(source), wanted, options, wording), wanted)
     else:
         raise InputError(f"a table must be a path or a DataFrame, not {type(source).__name__}")
-    table.bind(wanted)
+    table = Table(grid, wanted, options, wording)
     if not len(table):
-        raise InputError(f"{table.name}: has a header but no rows")
+        table.refuse("has a header but no rows")
     return table
 
 
-def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
-    if len(frame) > sheets.MAX_ROWS:
-        raise InputError(f"the DataFrame is past the limit of {sheets.MAX_ROWS:,} rows; split it")
+def read_own_table(path: Path) -> Table:
+    """A CSV file that railmoo wrote. Its first row is its header, and every other is data."""
+    text = decode(read_bytes(path, MAX_BYTES), str(path), None, "solve the case again")
+    limit = csv.field_size_limit(MAX_BYTES)  # a long plan is one cell
+    try:
+        header, *rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row] or [[]]
+    except csv.Error as error:
+        raise InputError(f"{path}: is damaged ({error})") from None
+    finally:
+        csv.field_size_limit(limit)
+    if len(header) < 2 or any(len(row) != len(header) for row in rows):
+        return read_table(path)  # it has been through a spreadsheet
+    columns = list(np.array(rows, dtype=object).reshape(len(rows), len(header)).T)
+    grid = Grid(str(path), list(map(cells.text, header)), columns, np.arange(len(rows)) + 2, ",")
+    return Table(grid, Wanted((), {}), TableOptions(decimal="."), Wording("nowhere"))
+
+
+def _frame_grid(frame: pd.DataFrame) -> Grid:
+    require_within(len(frame), MAX_ROWS, "rows", "the DataFrame")
     frame = frame.dropna(how="all")
     rows = frame.index.to_numpy()
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
+    header = [cells.text(name) for name in frame.columns]
     columns = [_cells(values) for _, values in frame.items()]
-    return Table("DataFrame", [cells.text(name) for name in frame.columns], columns, rows, options)
+    keep = data_rows("DataFrame", header, columns, rows, {}, in_a_file=False)
+    return Grid("DataFrame", header, [column[keep] for column in columns], rows[keep])
 
 
 def _cells(values: "pd.Series[Any]") -> NDArray[Any]:
@@ -59,44 +94,77 @@ def _cells(values: "pd.Series[Any]") -> NDArray[Any]:
     return values.astype(object).where(values.notna(), "").to_numpy()
 
 
-def _from_file(path: Path, wanted: Sequence[Column], options: TableOptions) -> Table:
-    def fit(head: list[Sequence[Any]]) -> int:
-        return max((headers.fit(row, wanted, options.columns) for row in head), default=0)
+def _rows(
+    path: Path, wanted: Wanted, options: TableOptions, wording: Wording
+) -> tuple[Iterator[Row], str]:
+    """The rows of a file and its delimiter, which is empty for a workbook."""
 
-    numbered, delimiter = sheets.read_rows(path, options.encoding, options.sheet, fit)
-    filled = (entry for entry in numbered if "".join(map(str, entry[1])).strip())
-    head = list(islice(filled, sheets.HEAD_ROWS))
-    if not head:
-        raise InputError(f"{path}: is empty")
-    at, *rivals = headers.header_positions([row for _, row in head], wanted, options.columns)
-    if rivals:
+    def choose(likeliest: list[str], titles: list[str]) -> str:
+        if options.sheet is not None:
+            require_known(f"sheet of {path}", options.sheet, titles)
+            return options.sheet
+        if len(likeliest) == 1:
+            return likeliest[0]
+        choices = [("sheet", title) for title in likeliest[:3]]
         raise InputError(
-            f"{path}: rows {head[rivals[0]][0]} and {head[at][0]} both look like the "
-            "header; keep one"
+            f"{path}: {likeliest} could each be meant; choose with {wording.advice(*choices)}",
+            tries=[wording.flags(choice) for choice in choices],
         )
-    header = [cells.text(cell) for cell in head[at][1]]
-    while not header[-1]:
-        header.pop()
-    width, numbers, short = len(header), [], []
+
+    content = read_bytes(path, MAX_BYTES)
+    content = unpacked(content, str(path), lambda n: n[0] if len(n) == 1 else choose(n, n))
+    if content.startswith((XLS_START, ZIP_START)):
+        return workbook_rows(content, str(path), wanted, choose), ""
+    remedy = f"state the encoding with {wording.advice(('encoding', 'NAME'))}, or save it as UTF-8"
+    return text_rows(decode(content, str(path), options.encoding, remedy), str(path), wanted)
+
+
+def _file_grid(name: str, rows: Iterator[Row], delimiter: str, wanted: Wanted) -> Grid:
+    head = list(islice((entry for entry in rows if _has_content(entry[1])), HEAD_ROWS))
+    if not head:
+        raise InputError(f"{name}: is empty")
+    header, first, last = find_heading(head, wanted, name)
+    width = len(header)
     flat: list[Any] = []
-    for number, row in chain(head[at + 1 :], filled):
-        if len(row) != width:
-            if any(cells.text(cell) for cell in row[width:]):
-                raise InputError(
-                    f"{path}, row {number}: has more cells than the header in row {head[at][0]}; "
-                    "name every column, and quote a cell that holds the delimiter"
-                )
-            if delimiter and len(row) < width:
-                short.append(number)
+    numbers: list[int] = []
+    short: list[int] = []
+    overlong: dict[int, Sequence[Any]] = {}
+    for number, row in chain(head[last + 1 :], rows):
+        if len(row) != width or (type(row[0]) is str and not row[0].strip(" \t\xa0-")):
+            if not _has_content(row):
+                continue
+            if any(map(cells.text, row[width:])):
+                overlong[len(numbers)] = row
+                if len(overlong) > HEAD_ROWS:  # too many to be notes
+                    break
+            elif len(row) < width:
+                short.append(len(numbers))
             row = [*row[:width], *[""] * (width - len(row))]
         numbers.append(number)
-        flat.extend(row)
-        if len(flat) > sheets.MAX_CELLS:
-            raise InputError(f"{path}: is past the limit of {sheets.MAX_CELLS:,} cells; split it")
-    if short:
-        warn(
-            f"{path}, row {short[0]}: has fewer cells than the header, as {len(short):,} "
-            "rows have in all. The rest count as empty."
+        flat += row
+        if len(flat) > MAX_CELLS:
+            require_within(len(flat), MAX_CELLS, "cells", name)
+    columns = list(np.fromiter(flat, dtype=object, count=len(flat)).reshape(-1, width).T)
+    row_numbers = np.array(numbers, dtype=np.int64)
+    overlong.pop(len(numbers), None)
+    keep = data_rows(name, header, columns, row_numbers, overlong)
+    heading = f"the header in row {head[first][0]} ({', '.join(map(repr, header[:12]))})"
+    if wrong := [numbers[at] for at in overlong if keep[at] or len(overlong) == HEAD_ROWS]:
+        raise InputError(
+            f"{name}, row {wrong[0]}: has more cells than {heading}; name every column, and "
+            "quote a cell that holds the delimiter, as a decimal comma does"
         )
-    grid = np.fromiter(flat, dtype=object, count=len(flat)).reshape(-1, width)
-    return Table(str(path), header, list(grid.T), np.array(numbers), options, delimiter)
+    if delimiter and (wrong := [numbers[at] for at in short if keep[at]]):
+        fewer = f"{name}, row {wrong[0]}: has fewer cells than {heading}"
+        if delimiter in PATTERNS:
+            raise InputError(f"{fewer}, and it is not clear which are empty; write NA in those")
+        caution(f"{fewer}, as {len(wrong):,} rows have in all. The rest count as empty.")
+    if not keep.all():
+        columns, row_numbers = [column[keep] for column in columns], row_numbers[keep]
+    above = [[cells.text(cell) for cell in row] for _, row in head[:first]]
+    return Grid(name, header, columns, row_numbers, delimiter, head[first][0], above)
+
+
+def _has_content(row: Sequence[Any]) -> bool:
+    words = " ".join(map(cells.text, row)).strip()
+    return bool(words) and not (words[0] in "-=_:+|`" and _RULE.fullmatch(words[:200]))

@@ -1,41 +1,58 @@
 """Read measurements and tampings, long or wide, into one tidy order."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from railmoo.core.arrays import Floats, Ints
 from railmoo.core.text import count
-from railmoo.errors import InputError, located, suggest
-from railmoo.files.headers import MILLIMETRES, Column
+from railmoo.files.dates import possible_dates
+from railmoo.files.gaps import BadPoints, is_code
+from railmoo.files.headers import Column, parse
+from railmoo.files.options import TableOptions
+from railmoo.files.places import PLACE_COLUMNS, places
 from railmoo.files.reading import Source, read_table
 from railmoo.files.tables import Table
-from railmoo.fitting.degradation.options import DegradationOptions
+from railmoo.fitting.tampings import read_tampings
 
-_SECTION = Column("section", ["section id", "section name", "segment", "segment id"])
-_DATES = ["measurement date", "inspection date", "measured", "datum"]
-_VALUES = ["alignment", "vertical alignment", "horizontal alignment", "va", "ha", "measurement"]
-_VALUE = Column("value", _VALUES, required=False, units=MILLIMETRES)
-_MEASUREMENTS = [
-    _SECTION,
-    Column("date", _DATES, required=False),
+_VALUE = Column(
+    "value",
+    ["alignment", "vertical alignment", "horizontal alignment", "va", "ha", "measurement"],
+    required=False,
+    unit="mm",
+    fallbacks=["sd", "std", "stdev", "std dev", "standard deviation", "sigma", "sigma h", "sdll"],
+)
+_COLUMNS = [
+    *PLACE_COLUMNS,
+    Column(
+        "date",
+        ["measurement date", "inspection date", "measured", "datum"],
+        required=False,
+        fallbacks=["run date", "recording date", "survey date", "recorded", "month"],
+        kind="date",
+    ),
     _VALUE,
     Column("tamped", ["tamping", "tamp", "is tamped"], required=False),
-    Column("last_tamped", ["last tamping", "tamping date", "tamped on"], required=False),
+    Column("last_tamped", ["last tamping", "tamping date", "tamped on"], False, kind="date"),
 ]
-_TAMPINGS = [
-    _SECTION,
-    Column("date", ["tamping date", "tamped on", "datum"]),
-    Column("tamped", required=False),
-]
-_MAX_MM = 10_000
+MAX_VALUE_MM = 200
+
+
+class HistoryOptions(TableOptions):
+    duplicates: Literal["refuse", "max", "mean"] = "refuse"
+    measured: Literal["after", "before"] = "after"
+    tampings_columns: dict[str, str] = Field(default={})
+    tampings_sheet: str | None = None
 
 
 class History(NamedTuple):
-    """Sections are numbered in order of name, and days count from 1970."""
+    """Days count from 1970."""
 
     name: str
+    sections: pd.DataFrame
+    """track, section (its name), from_km and to_km. A section's number is its row here."""
     measurements: pd.DataFrame
     """section, day, value_mm and the file's row, in order of section and day."""
     tampings: pd.DataFrame | None
@@ -43,10 +60,15 @@ class History(NamedTuple):
 
 
 def read_history(
-    data: Source, tampings: Source | None, options: DegradationOptions, notes: list[str]
+    data: Source,
+    tampings: Source | None,
+    options: HistoryOptions,
+    notes: list[str],
+    *,
+    needs_positions: bool = False,
 ) -> History:
-    table = read_table(data, _MEASUREMENTS, options)
-    section, names = pd.factorize(table.text("section"), sort=True)
+    table = read_table(data, _COLUMNS, options)
+    section, sections = _sections(table, needs_positions)
     frame = _long(table, section, notes) if "date" in table else _wide(table, section, notes)
     records = []
     if "tamped" in table and "date" in table:
@@ -55,101 +77,99 @@ def read_history(
     date_columns = ["last_tamped"] if "date" in table else ["last_tamped", "tamped"]
     for column in (name for name in date_columns if name in table):
         dates = table.dates(column, blank_ok=True)
-        records.append(
-            pd.DataFrame({"section": section, "day": dates.astype(np.int64)})[~np.isnat(dates)]
-        )
+        record = pd.DataFrame({"section": section, "day": dates.astype(np.int64)})
+        records.append(record[~np.isnat(dates)])
     if tampings is not None:
-        records.append(_tampings(tampings, names, options, notes))
-    if empty := frame["value_mm"].isna().sum():
-        first = frame.loc[frame["value_mm"].isna(), "row"].iloc[0]
+        own = {"columns": options.tampings_columns, "sheet": options.tampings_sheet}
+        reading = options.model_copy(update=own)
+        records.append(read_tampings(tampings, sections, reading, table.renamed, notes))
+    if (empty := frame["value_mm"].isna()).any():
         notes.append(
-            f"Cells without a value: {empty:,}, the first in row {first}. They are not "
-            "measurements."
+            f"Cells without a value: {empty.sum():,}, the first in row "
+            f"{frame['row'][empty].iloc[0]}. They are not measurements."
         )
-    frame = frame.dropna(subset="value_mm").sort_values(
-        ["section", "day"], kind="stable", ignore_index=True
-    )
+    frame = frame[~empty].sort_values(["section", "day"], kind="stable", ignore_index=True)
     if frame.empty:
-        raise InputError(f"{table.name}: holds no values; check the columns")
+        table.refuse("holds no values; check the columns")
     recorded = pd.concat(records).drop_duplicates() if records else None
-    return History(table.name, _one_a_day(frame, table.name, names, options, notes), recorded)
+    return History(
+        table.name, sections, _one_a_day(frame, table, sections, options, notes), recorded
+    )
 
 
-def _values(table: Table, position: int) -> Any:
+def _sections(table: Table, needs_positions: bool) -> tuple[Ints, pd.DataFrame]:
+    """Each row's section, numbered in order of track and of name or position."""
+    rows = places(table, needs_positions=needs_positions)
+    by_name = "section" in table and not needs_positions
+    keys = ["track", "section"] if by_name else ["track", "from_km", "to_km"]
+    groups = rows.groupby(keys, dropna=False)
+    sections = groups.first().reset_index()
+    if "to_km" not in table:  # each then reaches as far as sections usually do
+        in_order = sections.sort_values("from_km").groupby("track")["from_km"]
+        to_next = -in_order.diff(-1)
+        usual_km = to_next[to_next > 0].median()
+        length_km = to_next.clip(upper=usual_km).fillna(usual_km)
+        sections["to_km"] = (sections["from_km"] + length_km).round(9)
+    if "section" not in table and "from_km" in table:
+        sections["section"] = [f"km {start:.10g}" for start in sections["from_km"]]
+    return np.asarray(groups.ngroup(), np.int64), sections
+
+
+def _values(table: Table, position: int, bad: BadPoints) -> Floats:
     table.adopt(position, _VALUE)
-    column = _VALUE.name
-    values = table.numbers(column, blank_ok=True)
-    table.require(~(values < 0), column, "is negative; give the size of the deviation")
-    table.require(~(values > _MAX_MM), column, f"is past the limit of {_MAX_MM:,} mm; correct it")
-    return values.round(9)
+    values, words, _ = table.readings(_VALUE.name)
+    negative, too_large = values < 0, is_code(values) | (values > MAX_VALUE_MM)
+    bad.add(words, position, "is no number")
+    bad.add(negative, position, "is negative")
+    bad.add(too_large & ~negative, position, "is a code, or more than a track can have")
+    return np.where(negative | too_large, np.nan, values).round(9)
 
 
 def _long(table: Table, section: Any, notes: list[str]) -> pd.DataFrame:
     table.demand("value")
     notes += table.unused_note()
-    day = table.dates("date").astype(np.int64)
-    return pd.DataFrame(
-        {
-            "section": section,
-            "day": day,
-            "value_mm": _values(table, table.position("value")),
-            "row": table.rows,
-        }
-    )
+    day, bad = table.dates("date").astype(np.int64), BadPoints(table, len(table))
+    values_mm = _values(table, table.position("value"), bad)
+    bad.report()
+    return pd.DataFrame({"section": section, "day": day, "value_mm": values_mm, "row": table.rows})
 
 
 def _wide(table: Table, section: Any, notes: list[str]) -> pd.DataFrame:
     unused = table.unused()
-    # A header that looks at all like a date must be one, or a mistyped date would be passed over.
-    dated = [at for at in unused if sum(map(str.isdigit, table.header[at])) >= 3]
+    dated = [at for at in unused if _is_like_a_date(table.header[at])]
     if "value" in table or not dated:
         table.demand("date")
     dated += [at for at in unused if not table.header[at] and table.text(at, blank_ok=True).any()]
     if others := [table.header[at] for at in unused if at not in dated and table.header[at]]:
         notes.append(f"These columns are not dates and were not used: {', '.join(others)}.")
-    days = table.header_dates(dated).astype(np.int64)
+    days, bad = (
+        table.header_dates(dated).astype(np.int64),
+        BadPoints(table, len(table) * len(dated)),
+    )
+    values_mm = np.concatenate([_values(table, at, bad) for at in dated])
+    bad.report()
     return pd.DataFrame(
         {
             "section": np.tile(section, len(dated)),
             "day": np.repeat(days, len(table)),
-            "value_mm": np.concatenate([_values(table, at) for at in dated]),
+            "value_mm": values_mm,
             "row": np.tile(table.rows, len(dated)),
         }
     )
 
 
-def _tampings(
-    source: Source, names: Any, options: DegradationOptions, notes: list[str]
-) -> pd.DataFrame:
-    """The measurements' own column names serve here too, if this table has them."""
-    mapped = options.columns
-    wanted = [replace(c, aliases=[mapped.get(c.name, c.name), *c.aliases]) for c in _TAMPINGS]
-    own = {"columns": options.tampings_columns, "sheet": options.tampings_sheet}
-    with located("tampings (its options are --tampings-column and --tampings-sheet)"):
-        table = read_table(source, wanted, options.model_copy(update=own))
-    written = table.text("section")
-    section = pd.Index(names).get_indexer(pd.Index(written))
-    if (section < 0).all():
-        table.fail(
-            0,
-            "section",
-            "is not among the measured sections, nor is any other; "
-            f"{suggest(written[0], names[:1000])}",
-        )
-    if (section < 0).any():
-        first = section.argmin()
-        notes.append(
-            f"Tampings of sections without measurements: {(section < 0).sum():,}, the first "
-            f"{written[first]!r} in row {table.rows[first]} of {table.name}. They were not used."
-        )
-    known = (section >= 0) & (table.flags("tamped") if "tamped" in table else True)
-    return pd.DataFrame(
-        {"section": section[known], "day": table.dates("date")[known].astype(np.int64)}
-    )
+def _is_like_a_date(header: str) -> bool:
+    """A header that looks at all like a date must be one, so that no mistyped one is skipped."""
+    digits = sum(map(str.isdigit, parse(header).name))
+    return digits >= 3 or (digits == 2 and bool(possible_dates(parse(header).name)))
 
 
 def _one_a_day(
-    frame: pd.DataFrame, name: str, names: Any, options: DegradationOptions, notes: list[str]
+    frame: pd.DataFrame,
+    table: Table,
+    sections: pd.DataFrame,
+    options: HistoryOptions,
+    notes: list[str],
 ) -> pd.DataFrame:
     again = frame.duplicated(["section", "day"])
     if not again.any():
@@ -158,12 +178,13 @@ def _one_a_day(
     if differs.any() and options.duplicates == "refuse":
         at = int(differs.argmax())
         first, second = frame.iloc[at - 1 : at + 1].to_dict("records")
-        raise InputError(
-            f"{name}, rows {first['row']} and {second['row']}: section "
-            f"{names[first['section']]!r} has two values "
-            f"on {np.datetime64(first['day'], 'D')}, {first['value_mm']:g} and "
-            f"{second['value_mm']:g}; "
-            "remove one, or use --duplicates max or --duplicates mean"
+        table.refuse(
+            f"section {sections['section'][first['section']]!r} has two values on "
+            f"{np.datetime64(first['day'], 'D')}, {first['value_mm']:g} and "
+            f"{second['value_mm']:g}; remove one, add a track column, or join them with",
+            ("duplicates", "max"),
+            ("duplicates", "mean"),
+            place=f", rows {first['row']} and {second['row']}",
         )
     how = options.duplicates if differs.any() else "max"
     kept = (

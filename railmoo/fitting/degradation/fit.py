@@ -20,10 +20,10 @@ from railmoo.fitting.degradation.estimation import (
     estimate,
     pairs_of,
 )
-from railmoo.fitting.degradation.measurements import read_history
 from railmoo.fitting.degradation.options import DegradationOptions
 from railmoo.fitting.degradation.runs import cut_runs
 from railmoo.fitting.fit import Fit, bundled_values, remembers_inputs
+from railmoo.fitting.histories import read_history
 from railmoo.studies.tamping.parameters import MAX_BANDS
 
 _TEMPLATE = "tamping-markov"
@@ -37,8 +37,9 @@ def fit_degradation(data: Source, tampings: Source | None = None, **options: Any
     Parameters
     ----------
     data : a file or DataFrame of `section`, `date` and `value` in mm, perhaps with `tamped` or
-        `last_tamped`; or of `section` and one column for each date.
-    tampings : a table of `section` and `date`. With no record at all, tampings are inferred.
+        `last_tamped`; or of `section` and one column for each date. `from_km` and `to_km` can
+        stand for `section`, and `track` keeps tracks apart.
+    tampings : a table of sections or ranges, and `date`. With none, tampings are inferred.
     options : those of the command, with underscores. docs/own-data.md lists them.
     """
     chosen = validate(DegradationOptions, plain(options, keep_nan=True))

@@ -6,28 +6,24 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from railmoo.core.parameters import Invalid, Positive
-from railmoo.files.tables import TableOptions
+from railmoo.fitting.histories import HistoryOptions
 from railmoo.studies.tamping.parameters import MAX_BANDS, Millimetres
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
-class DegradationOptions(TableOptions):
+class DegradationOptions(HistoryOptions):
     cycle_months: Annotated[float, Field(ge=0.25, le=60)] = 3.0
     bands_mm: Annotated[list[Millimetres], Field(min_length=1, max_length=MAX_BANDS + 1)] | None = (
         None
     )
     drop_mm: Positive | None = None
-    duplicates: Literal["refuse", "max", "mean"] = "refuse"
     first_age: Literal["auto", "zero", "unknown"] = "auto"
-    measured: Literal["after", "before"] = "after"
     reliability: Share = 0.85
     reliabilities: Annotated[list[Share], Field(max_length=9)] = Field(default=[0.75, 0.85, 0.95])
     quantile: Literal["band", "fitted"] = "band"
     alert_mm: Millimetres | None = None
     max_mm: Millimetres | None = None
-    tampings_columns: dict[str, str] = Field(default={})
-    tampings_sheet: str | None = None
     overrides: dict[str, Any] = Field(default={})
 
     @model_validator(mode="after")

@@ -5,8 +5,8 @@ import pandas as pd
 
 from railmoo.core.arrays import Flags, Floats
 from railmoo.errors import InputError
-from railmoo.fitting.degradation.measurements import History
 from railmoo.fitting.degradation.options import DegradationOptions
+from railmoo.fitting.histories import History
 
 DAYS_PER_MONTH = 365.25 / 12
 MAX_AGE_CYCLES = 600

@@ -13,7 +13,8 @@ from railmoo.errors import InputError, located
 from railmoo.files.case_files import overridden
 from railmoo.files.reading import Source, read_table
 from railmoo.files.tables import Table
-from railmoo.fitting.faults.lives import COLUMNS, UNITS, YEARS, FaultOptions, read_lives
+from railmoo.files.units import known, unit_named
+from railmoo.fitting.faults.lives import COLUMNS, FaultOptions, life_columns, read_lives
 from railmoo.fitting.faults.positions import plotting_positions
 from railmoo.fitting.faults.summary import described, fit_tables, usual_parameters
 from railmoo.fitting.faults.trend import check_trend
@@ -31,19 +32,20 @@ def fit_faults(data: Source, **options: Any) -> Fit:
     Parameters
     ----------
     data : a file or DataFrame of `lower`, `upper` and perhaps `count`. Equal bounds are an exact
-        life, a `lower` of 0 is left-censored, and an empty `upper` is right-censored.
+        life, a `lower` of 0 is left-censored, and an empty `upper` is right-censored. Or of
+        `time` with `status`, `event` or `censored`; or of `time`, `inspected` and `failed`.
     options : those of the command, with underscores. docs/own-data.md lists them.
     """
     chosen = validate(FaultOptions, plain(options, keep_nan=True))
     table = read_table(data, COLUMNS, chosen)
     notes: list[str] = []
+    lives = read_lives(table, chosen, notes)
     warnings = table.unused_note()
-    lives = read_lives(table, notes)
     grouped = lives[lives["count"] > 0].groupby(["lower", "upper"], as_index=False)["count"].sum()
     lower, upper, count = (grouped[name].to_numpy() for name in ("lower", "upper", "count"))
     if not np.isfinite(upper).any():
         raise InputError(
-            f"{table.name}: every life is right-censored; a fit needs rows with an upper bound"
+            f"{table.name}: every life is right-censored; a fit needs some that have ended"
         )
     kinds = np.select([lower == upper, np.isinf(upper), lower == 0], _KINDS[:3], _KINDS[3])
     counts = {kind: int(count[kinds == kind].sum()) for kind in _KINDS}
@@ -107,12 +109,12 @@ def fit_faults(data: Source, **options: Any) -> Fit:
 def fitted_case(
     table: Table, fit: distributions.Fit, options: FaultOptions, warnings: list[str]
 ) -> dict[str, Any]:
-    units = {table.unit("lower"), table.unit("upper")} - {""}
-    if len(named := units | ({options.unit} if options.unit and units & set(UNITS) else set())) > 1:
-        raise InputError(
-            f"{table.name}: the headers and --unit name the units {sorted(named)}; use one"
-        )
-    unit: str = options.unit or "".join(units)
+    stated = [words for name in life_columns(table) if (words := table.unit(name))]
+    stated += [options.unit] if options.unit and any(map(unit_named, stated)) else []
+    if len({unit_named(words) or words.casefold() for words in stated}) > 1:
+        table.refuse(f"the headers and --unit name the units {sorted(set(stated))}; use one")
+    words = options.unit or next(iter(stated), "")
+    unit = unit_named(words)
     case = bundled_values(
         "geometry", {"mgt_per_year": options.mgt_per_year} if options.mgt_per_year else {}
     )
@@ -123,18 +125,22 @@ def fitted_case(
         "The other two fault distributions, the traffic, the season and the costs are "
         "those of Arasteh khouy et al. (2014), unless you set them.",
     ]
-    if unit != "mgt":
-        traffic = (
-            f"The lives are turned from {unit} into MGT at {case['mgt_per_year']:g} MGT a "
+    factor = 1.0
+    if unit and unit.measure == "time":
+        factor = float(unit.size) * case["mgt_per_year"]
+        case["assumptions"].append(
+            f"The lives are turned from {words} into MGT at {case['mgt_per_year']:g} MGT a "
             "year (--mgt-per-year)."
         )
-        unknown = (
-            f"The case takes the lives{f', which are headed {unit!r},' if unit else ''} to be "
+        warnings.append(case["assumptions"][-1])
+    elif unit and unit.measure == known("mgt").measure:
+        factor = float(unit.size)
+    else:
+        case["assumptions"].append(
+            f"The case takes the lives{f', which are headed {words!r},' if words else ''} to be "
             "in MGT. If they are not, use --unit or convert them."
         )
-        case["assumptions"].append(traffic if unit in YEARS else unknown)
         warnings.append(case["assumptions"][-1])
-    factor = YEARS[unit] * case["mgt_per_year"] if unit in YEARS else 1.0
     if fit.name == "normal":
         values = usual_parameters(fit.name, fit.location * factor, fit.scale * factor)
     else:

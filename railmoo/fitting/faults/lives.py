@@ -1,4 +1,4 @@
-"""The options and the table of `fit faults`."""
+"""The options of `fit faults`, and the three forms of its table."""
 
 from typing import Annotated, Any, Literal
 
@@ -6,20 +6,34 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from railmoo.core.parameters import Positive
-from railmoo.files.headers import Column
-from railmoo.files.tables import Table, TableOptions
+from railmoo.core.arrays import Flags, Floats
+from railmoo.core.parameters import Name, Positive
+from railmoo.files import cells
+from railmoo.files.headers import Column, squash
+from railmoo.files.inputs import caution
+from railmoo.files.options import TableOptions
+from railmoo.files.places import PLACE_COLUMNS
+from railmoo.files.tables import Table
 
-YEARS = {"days": 1 / 365.25, "months": 1 / 12, "years": 1.0}
-UNITS = dict.fromkeys(["mgt", *YEARS], 1.0)
+_TIMES = ["life", "lifetime", "age", "duration", "time to failure", "ttf", "survival time"]
+_BARE_UNITS = ["mgt", "tonnage", "hours", "days", "weeks", "months", "years", "cycles"]
 COLUMNS = [
-    Column("lower", ["lower bound", "left"], units=UNITS, any_unit=True),
-    Column("upper", ["upper bound", "right"], units=UNITS, any_unit=True),
-    Column("count", ["n", "number", "quantity", "frequency"], required=False),
-    Column("order", ["sequence"], required=False),
-    Column("date", required=False),
-    Column("section", ["section id", "segment"], required=False),
+    Column("lower", ["lower bound", "left"], False, kind="as written"),
+    Column("upper", ["upper bound", "right"], False, kind="as written"),
+    Column("time", _TIMES, False, fallbacks=_BARE_UNITS, kind="as written"),
+    Column("status", ["event"], False),
+    Column("censored", ["suspended", "is censored", "right censored"], False),
+    Column("failed", ["failures", "failure", "number failed", "is failed"], False, kind="number"),
+    Column("inspected", ["number inspected", "at risk"], False, kind="number"),
+    Column("count", ["n", "number", "quantity", "frequency"], False, kind="number"),
+    Column("order", ["sequence"], False, kind="number"),
+    Column("date", required=False, kind="date"),
+    *PLACE_COLUMNS,
 ]
+_BY_TIME = ("time", "status", "censored", "failed", "inspected")
+_MAX_LIFE, _MAX_COUNT = 1e15, 1e12
+_FAILED = {"failed", "failure", "fail", "fault", "f", "event", "dead"}
+_RUNNING = {"censored", "suspended", "suspension", "running", "survived", "alive", "s", "c"}
 
 
 class FaultOptions(TableOptions):
@@ -29,36 +43,173 @@ class FaultOptions(TableOptions):
     mgt_per_year: Positive | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     in_order: bool = False
+    failed: Name | None = None
+    inspections: Literal["once", "repeated"] | None = None
     overrides: dict[str, Any] = Field(default={})
 
 
-def read_lives(table: Table, notes: list[str]) -> pd.DataFrame:
-    lower, upper = (
-        table.numbers("lower", blank_ok=True),
-        table.numbers("upper", blank_ok=True, inf_ok=True),
-    )
-    table.require(
-        ~(np.isnan(lower) & np.isnan(upper)), "lower", "needs a number, as upper is empty too"
-    )
-    lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
-    table.require((lower >= 0) & (lower <= 1e15), "lower", "must be from 0 to 1e15")
-    table.require(
-        upper >= lower, "upper", "is below lower; leave it empty for a life that has not ended"
-    )
-    table.require(
-        upper > 0, "upper", "makes a life of 0; give the time by which the fault was seen"
-    )
-    upper = np.where(upper <= lower * (1 + 1e-10), lower, upper)  # a spreadsheet's rounding noise
-    count = table.numbers("count") if "count" in table else np.ones(len(table))
-    if "count" in table:
-        table.require(
-            (count >= 0) & (count <= 1e12) & (count % 1 == 0),
-            "count",
-            "must be a whole number, 0 or more",
-        )
+def life_columns(table: Table) -> list[str]:
+    """Those that hold lives, once `read_lives` has told the table's form."""
+    return [name for name in ("lower", "upper", "time") if name in table]
+
+
+def read_lives(table: Table, options: FaultOptions, notes: list[str]) -> pd.DataFrame:
+    """lower, upper and count: one row for each of the table's, but for a table of inspections."""
+    _settle_form(table)
+    if "inspected" in table:
+        return _from_inspections(table, options, notes)
+    lower, upper = _from_times(table, options, notes) if "time" in table else _from_bounds(table)
+    count = _counts(table, "count") if _has_counts(table) else np.ones(len(table))
     if (idle := (count == 0) | ((lower == 0) & np.isinf(upper))).any():
         notes.append(
             f"Rows that say nothing about lives: {idle.sum():,}, the first in row "
             f"{table.rows[idle.argmax()]}. They count for none."
         )
     return pd.DataFrame({"lower": lower, "upper": upper, "count": np.where(idle, 0, count)})
+
+
+def _settle_form(table: Table) -> None:
+    """Keep the columns of one form, so that those of another are named as unused."""
+    bounds = "lower" in table and "upper" in table
+    has_outcome = any(name in table for name in _BY_TIME[1:])
+    if bounds and table.position("lower") == table.position("upper") and has_outcome:
+        table.adopt(table.position("lower"), COLUMNS[2])  # one time, whatever it was called
+    elif bounds and "time" not in table.renamed:
+        for name in _BY_TIME:
+            table.release(name)
+        return
+    if "time" not in table and not has_outcome:
+        table.demand("upper" if "lower" in table else "lower", instead=["time"])
+    table.demand("time")
+    table.release("lower")
+    table.release("upper")
+    if "inspected" in table:
+        table.demand("failed")
+
+
+def _from_bounds(table: Table) -> tuple[Floats, Floats]:
+    lower = table.numbers("lower", blank_ok=True)
+    upper = table.numbers("upper", blank_ok=True, inf_ok=True)
+    table.require(
+        ~(np.isnan(lower) & np.isnan(upper)), "lower", "needs a number, as upper is empty too"
+    )
+    lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
+    table.require((lower >= 0) & (lower <= _MAX_LIFE), "lower", "must be from 0 to 1e15")
+    table.require(
+        upper >= lower, "upper", "is below lower; leave it empty for a life that has not ended"
+    )
+    table.require(
+        upper > 0, "upper", "makes a life of 0; give the time by which the fault was seen"
+    )
+    return lower, np.where(upper <= lower * (1 + 1e-10), lower, upper)  # a spreadsheet's rounding
+
+
+def _times(table: Table) -> Floats:
+    time = table.numbers("time")
+    table.require((time >= 0) & (time <= _MAX_LIFE), "time", "must be from 0 to 1e15")
+    return time
+
+
+def _from_times(table: Table, options: FaultOptions, notes: list[str]) -> tuple[Floats, Floats]:
+    time = _times(table)
+    outcomes = [name for name in ("status", "censored", "failed") if name in table]
+    outcomes = [name for name in outcomes if name in table.renamed] or outcomes
+    if not outcomes and table.unused():
+        table.demand("status")
+    failed = np.ones(len(table), dtype=bool)
+    if not outcomes:
+        caution(f"{table.name}: has no status column, so every life is taken to have ended.")
+    for column in outcomes:
+        said = _failed(table, column, options, notes)
+        if column != outcomes[0]:
+            table.require(said == failed, column, f"contradicts {outcomes[0]}; keep one column")
+        failed = said
+    table.require(~failed | (time > 0), "time", "makes a life of 0; give the time of the fault")
+    return time, np.where(failed, time, np.inf)
+
+
+def _failed(table: Table, column: str, options: FaultOptions, notes: list[str]) -> Flags:
+    written = table.text(column)
+    table.require(~table.cells(column).map(cells.is_blank, bool), column, "must be filled in")
+    codes = sorted(set(written))
+    folded = {code: code.casefold().removesuffix(".0") for code in codes}
+    if options.failed is not None:
+        ended = [code for code in codes if folded[code] == options.failed.casefold()]
+    elif set(folded.values()) <= _FAILED | _RUNNING and set(folded.values()) != {"f"}:
+        ended = [code for code in codes if folded[code] in _FAILED]
+    elif all(cells.flag(code) is not None for code in codes):
+        ended = [code for code in codes if cells.flag(code) != (column == "censored")]
+    else:
+        ended = []
+    header = table.header[table.position(column)]
+    if not ended and (options.failed or any(cells.flag(code) is None for code in codes)):
+        table.refuse(
+            f"the column {header!r} has the codes {codes[:6]}; say which is a failure with",
+            *(("failed", code) for code in codes[:4]),
+        )
+    rest = ", ".join(code for code in codes if code not in ended)[:60]
+    notes.append(
+        f"In the column {header!r}, {', '.join(ended) or 'nothing'} was taken as failed"
+        + (f", and {rest} as not yet failed." if rest else ".")
+    )
+    return np.isin(written, ended)
+
+
+def _from_inspections(table: Table, options: FaultOptions, notes: list[str]) -> pd.DataFrame:
+    """Either each row is of other parts, or the sound ones are inspected again at the next."""
+    time, inspected, failed = _times(table), _counts(table, "inspected"), _counts(table, "failed")
+    table.require(failed <= inspected, "failed", "is more than were inspected")
+    table.require((failed == 0) | (time > 0), "time", "makes a life of 0")
+    table.release("count")
+    order = np.argsort(time, kind="stable")
+    time, inspected, failed = time[order], inspected[order], failed[order]
+    sound = inspected - failed
+    withdrawn = sound - np.append(inspected[1:], 0)
+    could_repeat = len(time) > 1 and (withdrawn >= 0).all() and (np.diff(time) > 0).all()
+    how = options.inspections or ("once" if not could_repeat else None)
+    if how is None and len(time) > 2 and not withdrawn[:-1].any():
+        how = "repeated"
+    if how is None:
+        table.refuse(
+            "each row could be of other parts, or of those left from the row before; say with",
+            ("inspections", "once"),
+            ("inspections", "repeated"),
+        )
+    if how == "repeated" and not could_repeat and len(time) > 1:
+        table.refuse("more are inspected than the time before left sound, so they are not the same")
+    again = how == "repeated"
+    notes.append(
+        "The same parts are taken to be inspected again until they fail (--inspections)."
+        if again
+        else "Each part is taken to be inspected once, so that a failed one failed at some time "
+        "before (--inspections)."
+    )
+    last_sound = np.append(0, time[:-1]) if again else np.zeros(len(time))
+    counts = np.append(failed, np.where(time > 0, withdrawn if again else sound, 0))
+    return pd.DataFrame(
+        {
+            "lower": np.append(last_sound, time),
+            "upper": np.append(time, np.full(len(time), np.inf)),
+            "count": counts,
+        }
+    )
+
+
+def _has_counts(table: Table) -> bool:
+    if "count" in table and "count" not in table.renamed and table.counts_rows("count"):
+        header = table.header[table.position("count")]
+        if squash(header) in ("n", "number"):
+            table.release("count")
+            caution(
+                f"{table.name}: the column {header!r} runs 1, 2, 3, so it is taken to number the "
+                f"rows. If it counts lives, say so with "
+                f"{table.wording.advice(('columns', {'count': header}))}."
+            )
+    return "count" in table
+
+
+def _counts(table: Table, column: str) -> Floats:
+    count = table.numbers(column)
+    is_whole = (count >= 0) & (count <= _MAX_COUNT) & (count % 1 == 0)
+    table.require(is_whole, column, "must be a whole number, 0 or more")
+    return count

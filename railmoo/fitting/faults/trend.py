@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from railmoo.files.places import PLACE_KEYS, places
 from railmoo.files.tables import Table
 from railmoo.fitting.faults.lives import FaultOptions
 
@@ -15,6 +16,8 @@ _FEWEST_LIVES = 4
 def check_trend(
     table: Table, lives: pd.DataFrame, options: FaultOptions, notes: list[str], warnings: list[str]
 ) -> dict[str, Any] | None:
+    if "inspected" in table:
+        return None
     if "order" in table or options.in_order:
         order: Any = table.numbers("order") if "order" in table else np.arange(len(table))
     elif "date" in table:
@@ -29,7 +32,9 @@ def check_trend(
     life = lives["lower"].where(~failed, (lives["lower"] + lives["upper"]) / 2)
     events = pd.DataFrame(
         {
-            "section": table.text("section") if "section" in table else "",
+            "section": places(table, required=False)
+            .groupby(list(PLACE_KEYS), dropna=False)
+            .ngroup(),
             "order": order,
             "life": life,
             "failed": failed,

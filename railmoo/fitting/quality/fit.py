@@ -1,120 +1,100 @@
-"""`fit quality`: the indices of Arasteh khouy et al. (2014), Eqs. 1 to 3 and Table 1.
+"""`fit quality`: recordings, a file at a time, to one table of sections."""
 
-sigma_H   the standard deviation of the level, averaged over both rails
-sigma_S   that of the cant error, plus that of the high rail's lateral error
-Q         150 - 100 (sigma_H / its limit + 2 sigma_S / its limit) / 3
-K         the percentage of the length that is within both limits
-"""
-
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
-from railmoo.core.parameters import (
-    Invalid,
-    Name,
-    Positive,
-    Row,
-    Section,
-    require_distinct,
-    validate,
-)
+from railmoo.core.parameters import validate
 from railmoo.core.text import count, plain
 from railmoo.errors import InputError
-from railmoo.files.case_files import BUNDLED, resolve
-from railmoo.files.reading import Source
+from railmoo.files.archives import ARCHIVE_ENDINGS, TABLE_ENDINGS, is_hidden
+from railmoo.files.folders import outputs_in
+from railmoo.files.inputs import caution
+from railmoo.files.reading import Source, read_table
+from railmoo.files.tables import NotSuchATableError
 from railmoo.fitting.fit import Fit, remembers_inputs
-from railmoo.fitting.quality.recording import SIGNALS, WAVELENGTHS_M, QualityOptions, read_recording
+from railmoo.fitting.quality import indices, labels, recording
+from railmoo.fitting.quality.options import QualityOptions, read_classes
+from railmoo.fitting.quality.signals import LEVELS, WAVELENGTHS_M
 
-_LEVELS = SIGNALS[:3]
-
-
-class TrackClass(Row):
-    track_class: Name
-    sigma_h_limit_mm: Positive
-    sigma_s_limit_mm: Positive
-    b_limit_mm: Positive
-    c_limit_mm: Positive
+MAX_FILES = 10_000
 
 
-class _Classes(Section):
-    classes: Annotated[list[TrackClass], Field(min_length=1)]
+class _Graded(NamedTuple):
+    """All that is kept of a file."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require_distinct((each.track_class.casefold() for each in self.classes), "classes")
-        for row, each in enumerate(self.classes):
-            if each.c_limit_mm < each.b_limit_mm:
-                raise Invalid("classes", row, "c_limit_mm", reason="must not be below b_limit_mm")
-        return self
+    dating: labels.Dating
+    points: int
+    sections: pd.DataFrame
+    faults: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
 
 
 @remembers_inputs
-def fit_quality(data: Source, *, classes: Source | None = None, **options: Any) -> Fit:
-    """Standard deviations, Q- and K-values and faults from a recording.
+def fit_quality(
+    data: Source | Sequence[Source],
+    *,
+    classes: Source | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> Fit:
+    """Standard deviations, Q- and K-values and faults from recordings.
 
     The table `sections` of the result is one that `fit_degradation` reads.
 
     Parameters
     ----------
-    data : a file or DataFrame of `chainage` and `level`, or `level_left` and `level_right`; perhaps
-        with `cant`, `lateral`, `date`, `line` and `track_class`.
+    data : a file, a folder, a DataFrame or a list of those. Each has `chainage` and `level`, or
+        `level_left` and `level_right`; and perhaps `cant`, `lateral`, `date`, `track` and
+        `track_class`.
     classes : a table of limits by track class, in place of the paper's.
+    progress : called with the files done and the files in all.
     options : those of the command, with underscores. docs/own-data.md lists them.
     """
     chosen = validate(QualityOptions, plain(options, keep_nan=True))
-    source = BUNDLED / "track-classes.csv" if classes is None else classes
-    limits = pd.DataFrame(map(dict, resolve(_Classes, {"classes": source}, Path()).classes))
-    notes: list[str] = []
-    warnings: list[str] = []
-    points = read_recording(data, chosen, limits["track_class"].tolist(), notes, warnings)
-    points["peak"] = points[points.columns.intersection(_LEVELS)].abs().max(axis=1)
-    if "level" not in points:
-        rails = points[[name for name in _LEVELS[1:] if name in points]]
-        points["level"] = rails.mean(axis=1, skipna=False)
-    points["start_m"] = np.floor(points["chainage_m"] / chosen.section_m) * chosen.section_m
-
-    faults = _faults(points, limits)
-    sections = _sections(points, faults, limits, chosen, warnings)
+    limits = read_classes(classes)
+    files = _grade_all(data, chosen, limits, progress)
+    notes, warnings = _gathered(files, "notes"), _gathered(files, "warnings")
+    sections, faults = _joined(files, chosen)
     kept = (sections["coverage"] >= chosen.min_coverage) & sections["value_mm"].notna()
     if not kept.any():
         raise InputError(
             f"no section of {chosen.section_m:g} m is {chosen.min_coverage:.0%} recorded; "
             "lower --section-m or --min-coverage"
         )
-    if not kept.all():
-        warnings.append(
-            f"Sections with under {chosen.min_coverage:.0%} of their points: "
-            f"{(~kept).sum():,}. They are in skipped.csv, and count only for faults."
-        )
-    if sections["date"].isna().all():
-        warnings.append(
-            "The recording has no date, and `fit degradation` needs one. Use --date, or "
-            "add a column."
-        )
+    runs = indices.grade_runs(sections[kept], faults)
+    origins = sections[kept].groupby("run")[["file", "date_from"]].first()
+    tables = {
+        "sections": sections[kept].reset_index(drop=True),
+        "runs": runs,
+        "faults": faults.drop(columns="start_m"),
+    }
+    tables |= {} if kept.all() else {"skipped": sections[~kept]}
+    tables = {
+        name: table.drop(columns=["run", "file", "date_from"], errors="ignore")
+        for name, table in tables.items()
+    }
+    tables["runs"] = runs.join(origins.reset_index(drop=True))
+    warnings += _doubts(files, sections, kept, chosen)
+    points, kinds = sum(file.points for file in files), faults["kind"].value_counts()
+    in_files = f" in {len(files):,} files" if len(files) > 1 else ""
+    notes[:0] = [
+        f"{count(points, 'point')}{in_files} give {count(kept.sum(), 'section')} of "
+        f"{chosen.section_m:g} m, with {count(kinds.get('B', 0), 'B-fault')} and "
+        f"{count(kinds.get('C', 0), 'C-fault')}.",
+        *_where_dated(files),
+    ]
     if not chosen.band_pass:
         band = "{} to {} m".format(*WAVELENGTHS_M)
         notes.append(
             f"The signals are taken to hold only waves of {band}. If not, use --band-pass."
         )
-    runs = _runs(sections[kept], faults)
-    tables = {
-        "sections": sections[kept].reset_index(drop=True),
-        "runs": runs,
-        "faults": faults.drop(columns=["run", "start_m"]),
-    }
-    tables |= {} if kept.all() else {"skipped": sections[~kept]}
-    tables = {name: table.drop(columns="run", errors="ignore") for name, table in tables.items()}
-    kinds = faults["kind"].value_counts()
-    notes.insert(
-        0,
-        f"{count(len(points), 'point')} give {count(kept.sum(), 'section')} of "
-        f"{chosen.section_m:g} m, with "
-        f"{count(kinds.get('B', 0), 'B-fault')} and {count(kinds.get('C', 0), 'C-fault')}.",
-    )
 
     def illustrate(page: Any) -> None:
         from railmoo.fitting.quality.plots import along_the_line
@@ -124,96 +104,155 @@ def fit_quality(data: Source, *, classes: Source | None = None, **options: Any) 
         for name in ("sections", "faults"):
             page.table(tables[name], folded_under=f"{name}.csv")
 
-    summary = {
-        "points": len(points),
-        "runs": tables["runs"],
-        "sections": tables["sections"],
-    }
+    summary = {"points": points, "runs": tables["runs"], "sections": tables["sections"]}
     return Fit(
         "Track quality", plain(summary), tables, notes, warnings, None, illustrate, "quality"
     )
 
 
-def _faults(points: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
-    """Each unbroken stretch of level past the B limit. Past the C limit, it is a C-fault."""
-    past_b, past_c = (
-        points["peak"] > classes[f"{kind}_limit_mm"].to_numpy()[points["grade"]] for kind in "bc"
-    )
-    number = (past_b & ~(past_b.shift(fill_value=False) & (points["stretch"].diff() == 0))).cumsum()
-    by_fault = points.assign(past_c=past_c)[past_b].groupby(number[past_b])
-    faults = by_fault[["run", "start_m", "line", "date", "chainage_m"]].first()
-    return faults.assign(
-        length_m=by_fault["spacing_m"].sum(),
-        peak_mm=by_fault["peak"].max(),
-        kind=np.where(by_fault["past_c"].any(), "C", "B"),
-    ).reset_index(drop=True)
-
-
-def _sections(
-    points: pd.DataFrame,
-    faults: pd.DataFrame,
-    classes: pd.DataFrame,
+def _grade_all(
+    data: Source | Sequence[Source],
     options: QualityOptions,
-    warnings: list[str],
-) -> pd.DataFrame:
-    """Where a section spans two classes, the one with the stricter limit on level counts."""
-    strictness = classes["sigma_h_limit_mm"].argsort(kind="stable").to_numpy()
-    groups = points.assign(rank=strictness.argsort()[points["grade"]]).groupby(["run", "start_m"])
-    table = groups[["line", "date"]].first()
-    limits = classes.iloc[strictness[groups["rank"].min()]].set_axis(table.index)
-    sigma_h, sigma_s = groups["level"].std(), pd.Series(np.nan, table.index)
-    if "cant" in points and "lateral" in points:
-        enough = (
-            groups[["cant", "lateral"]].count().min(axis=1) * groups["spacing_m"].first()
-            >= options.min_coverage * options.section_m
-        )
-        sigma_s = (groups["cant"].std() + groups["lateral"].std()).where(enough)
-    if sigma_s.isna().all():
-        warnings.append(
-            "Without both cant and lateral there is no sigma_S and no Q-value, and the "
-            "K-value rests on level alone."
-        )
-    if not options.band_pass and (groups["level"].mean().abs() > sigma_h).mean() > 0.2:
-        warnings.append(
-            "The level does not centre on 0, so it may hold long waves. Consider --band-pass."
-        )
-    of_h, of_s = sigma_h / limits["sigma_h_limit_mm"], sigma_s / limits["sigma_s_limit_mm"]
-    table = table.assign(
-        value_mm=sigma_h,
-        sigma_s_mm=sigma_s,
-        q_value=150 - 100 * (of_h + 2 * of_s) / 3,
-        within_limits=(of_h <= 1) & ~(of_s > 1),
-        **{
-            f"{kind.lower()}_faults": faults[faults["kind"] == kind]
-            .groupby(["run", "start_m"])
-            .size()
-            .reindex(table.index, fill_value=0)
-            for kind in "BC"
-        },
-        track_class=limits["track_class"],
-        coverage=(groups["level"].count() * groups["spacing_m"].first() / options.section_m).clip(
-            upper=1
-        ),
-    ).reset_index()
-    names = [
-        f"{line} {start:.10g} to {start + options.section_m:.10g} m".strip()
-        for line, start in zip(table["line"], table["start_m"], strict=True)
+    limits: pd.DataFrame,
+    progress: Callable[[int, int], None] | None,
+) -> list[_Graded]:
+    sources = _sources(data)
+    graded, passed_over = [], []
+    for done, (source, in_folder) in enumerate(sources):
+        if progress:
+            progress(done, len(sources))
+        try:
+            graded.append(_grade(source, options, limits))
+        except NotSuchATableError as error:
+            if not in_folder:
+                raise
+            passed_over.append((source, error))
+    if progress:
+        progress(len(sources), len(sources))
+    if not graded:
+        raise passed_over[0][1]
+    for source, _ in passed_over:
+        caution(f"{source}: has none of a recording's columns, so it is skipped.")
+    return graded
+
+
+def _sources(data: Source | Sequence[Source]) -> list[tuple[Source, bool]]:
+    """Each recording once, and whether it was only found in a folder."""
+    found: dict[Any, tuple[Source, bool]] = {}
+    several: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    for given in several:
+        if not isinstance(given, str | os.PathLike):
+            found[id(given)] = given, False
+        elif Path(given).is_dir():
+            found |= {path.resolve(): (path, True) for path in _tables_in(Path(given))}
+        else:
+            found[Path(given).resolve()] = given, False
+    if not 0 < len(found) <= MAX_FILES:
+        raise InputError(f"give from 1 to {MAX_FILES:,} recordings, not {len(found):,}")
+    return list(found.values())
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    ours = outputs_in(folder)
+    entries = [
+        path for path in sorted(folder.iterdir()) if not (is_hidden(path.name) or path.name in ours)
     ]
-    table.insert(0, "section", names)
-    return table
+    tables = [
+        p for p in entries if p.is_file() and p.suffix.lower() in TABLE_ENDINGS | ARCHIVE_ENDINGS
+    ]
+    if not tables:
+        raise InputError(f"{folder}: holds no table; name the files, or the folder that holds them")
+    if others := [path.name for path in entries if path not in tables and not outputs_in(path)]:
+        caution(f"{folder}: these are not read, as they are no tables: {', '.join(others[:5])}.")
+    return tables
 
 
-def _runs(sections: pd.DataFrame, faults: pd.DataFrame) -> pd.DataFrame:
-    """The figures of each line on each date. Sections count by how much of them is recorded."""
-    groups = sections.assign(within=sections["within_limits"] * sections["coverage"]).groupby("run")
-    runs = groups[["line", "date"]].first()
-    kinds = pd.crosstab(faults["run"], faults["kind"]).reindex(
-        index=runs.index, columns=["B", "C"], fill_value=0
+def _grade(source: Source, options: QualityOptions, limits: pd.DataFrame) -> _Graded:
+    notes: list[str] = []
+    warnings: list[str] = []
+    table = read_table(source, recording.COLUMNS, options)
+    points = recording.read_points(table, options, limits["track_class"].tolist(), notes, warnings)
+    dating = labels.find_dating(table, options)
+    if (track := labels.track_above(table)) and not any(points["line"].cat.categories):
+        points["line"] = points["line"].cat.rename_categories([track])
+        notes.append(f"The track was taken from {labels.LINE}.")
+    if "level" not in points and options.rails == "mean-level":
+        points["level"] = points[points.columns.intersection(LEVELS)].mean(axis=1, skipna=False)
+    points["start_m"] = np.floor(points["chainage_m"] / options.section_m) * options.section_m
+    faults = indices.find_faults(points, limits)
+    sections = indices.grade_sections(points, faults, limits, options, warnings)
+    return _Graded(dating, len(points), sections, faults, notes, warnings)
+
+
+def _gathered(files: list[_Graded], kind: str) -> list[str]:
+    """Each remark once. One that does not hold for every file names the first that it does."""
+    about: dict[str, list[str]] = {}
+    for file in files:
+        for remark in file.notes if kind == "notes" else file.warnings:
+            about.setdefault(remark, []).append(Path(file.dating.file).name)
+    return [
+        remark
+        if len(names) == len(files)
+        else f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {remark}"
+        for remark, names in about.items()
+    ]
+
+
+def _joined(files: list[_Graded], options: QualityOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sections and the faults of all files, with runs numbered by line and date."""
+    dates = labels.settled([file.dating for file in files], options)
+
+    def stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
+        labelled = [
+            part.assign(
+                line=part["line"].astype(str),
+                date=part["date"] if file.dating.source == labels.COLUMN else date,
+                file=Path(file.dating.file).name,
+                date_from=file.dating.source,
+                number=number,
+            )
+            for number, (part, file, date) in enumerate(zip(parts, files, dates, strict=True))
+        ]
+        return pd.concat(labelled, ignore_index=True).drop(columns="run")
+
+    sections, faults = stacked([f.sections for f in files]), stacked([f.faults for f in files])
+    keys = ["line", "date", "number"]
+    sections["run"] = sections.groupby(keys, dropna=False).ngroup()
+    faults = faults.merge(sections[[*keys, "run"]].drop_duplicates(), on=keys)
+    sections, faults = (
+        table.sort_values("run", kind="stable", ignore_index=True).drop(columns="number")
+        for table in (sections, faults)
     )
-    return runs.assign(
-        sections=groups.size(),
-        k_value=100 * groups["within"].sum() / groups["coverage"].sum(),
-        mean_q_value=groups["q_value"].mean(),
-        b_faults=kinds["B"],
-        c_faults=kinds["C"],
-    ).reset_index(drop=True)
+    return sections, faults
+
+
+def _where_dated(files: list[_Graded]) -> list[str]:
+    sources = Counter(file.dating.source for file in files if file.dating.source)
+    if len(files) == 1:
+        return [f"The date was taken from {source}." for source in sources]
+    return [f"In {count(n, 'file')}, the date was taken from {at}." for at, n in sources.items()]
+
+
+def _doubts(
+    files: list[_Graded], sections: pd.DataFrame, kept: "pd.Series[bool]", options: QualityOptions
+) -> list[str]:
+    doubts = []
+    if not kept.all():
+        doubts.append(
+            f"Sections with under {options.min_coverage:.0%} of their points: "
+            f"{(~kept).sum():,}. They are in skipped.csv, and count only for faults."
+        )
+    if undated := [file.dating.file for file in files if not file.dating.source]:
+        which = "The recording" if len(files) == 1 else f"{undated[0]}, among {len(undated)},"
+        doubts.append(
+            f"{which} has no date, and `fit degradation` needs one. Use --date, add a column, or "
+            "put it in the file's name, as in 20170210."
+        )
+    dated = sections[kept & sections["date"].notna()]
+    if len(twice := dated[dated.duplicated(["section", "date"], keep=False)]):
+        pair = twice[twice["section"] == twice["section"].iloc[0]]["file"].tolist()
+        doubts.append(
+            f"{pair[0]} and {pair[1]} both record {twice['section'].iloc[0]} on one date. If they "
+            "are of different tracks, give them a track column."
+        )
+    return doubts

@@ -1,111 +1,144 @@
 """Read a recording into rising order of chainage, one run of the car after another."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from railmoo.core.parameters import Date, Name, Probability
+from railmoo.core.text import count
 from railmoo.errors import InputError
-from railmoo.files.headers import MILLIMETRES, Column
-from railmoo.files.reading import Source, read_table
-from railmoo.files.tables import Table, TableOptions
+from railmoo.files.gaps import BadPoints
+from railmoo.files.headers import Column
+from railmoo.files.places import TRACK_COLUMNS, tracks
+from railmoo.files.tables import Table
+from railmoo.fitting.quality import chainage, signals
+from railmoo.fitting.quality.chainage import SPACINGS_M
+from railmoo.fitting.quality.options import QualityOptions
+from railmoo.fitting.quality.signals import LEVELS, SIGNALS
 
-SIGNALS = ["level", "level_left", "level_right", "cant", "lateral"]
-WAVELENGTHS_M = (1, 25)
-
-_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
-_ALIASES = {
-    "level": ["longitudinal level", "top", "vertical"],
-    "level_left": ["left level", "left", "longitudinal level left"],
-    "level_right": ["right level", "right", "longitudinal level right"],
-    "cant": ["cant error", "cross level"],
-    "lateral": ["lateral error", "lateral position", "alignment"],
-}
-_COLUMNS = [
-    Column("chainage", ["position", "distance", "location"], units=_METRES),
-    *(Column(name, _ALIASES[name], required=False, units=MILLIMETRES) for name in SIGNALS),
-    Column("date", required=False),
-    Column("line", ["track"], required=False),
+COLUMNS = [
+    *chainage.COLUMNS,
+    *signals.COLUMNS,
+    *TRACK_COLUMNS,
+    Column("date", required=False, fallbacks=["run date", "recording date", "datum"], kind="date"),
     Column("track_class", ["class", "quality class"], required=False),
 ]
-_SPACINGS_M = (0.02, 2.0)
 
 
-class QualityOptions(TableOptions):
-    track_class: Name | None = None
-    date: Date | None = None
-    section_m: Annotated[float, Field(ge=10, le=10_000)] = 200.0
-    min_coverage: Probability = 0.5
-    band_pass: bool = False
-
-
-def read_recording(
-    data: Source, options: QualityOptions, classes: list[str], notes: list[str], warnings: list[str]
+def read_points(
+    table: Table, options: QualityOptions, classes: list[str], notes: list[str], warnings: list[str]
 ) -> pd.DataFrame:
-    """The points. `stretch` numbers the unbroken pieces."""
-    table = read_table(data, _COLUMNS, options)
-    if not any(name in table for name in SIGNALS[:3]):
-        table.demand("level")
-    notes += table.unused_note()
+    """The signals and `peak` (of level, on either rail), chainage_m, spacing_m, line, date, run
+    and grade, which is the position in `classes`."""
+    if not any(name in table for name in LEVELS):
+        table.demand("level", instead=LEVELS[1:])
     if options.date and "date" in table:
-        raise InputError(f"{table.name}: has a date column, so leave out --date")
-    points = pd.DataFrame(
-        {name: table.numbers(name, blank_ok=True) for name in SIGNALS if name in table}
-    )
-    points = points.dropna(axis=1, how="all")
-    if len(table) < 2 or not any(name in points for name in SIGNALS[:3]):
-        raise InputError(f"{table.name}: needs two points or more with a level")
-    points["chainage_m"], points["row"] = table.numbers("chainage"), table.rows
-    points["line"] = pd.Categorical(table.text("line") if "line" in table else [""] * len(table))
-    points["date"] = (
-        table.dates("date") if "date" in table else np.datetime64(options.date or "NaT", "s")
-    )
+        table.refuse("has a date column, so leave out --date")
+    bad = BadPoints(table, len(table))
+    metres = chainage.read_chainage(table, notes)
+    position = "chainage" if "chainage" in table else "km"
+    bad.add(np.isnan(metres), position, "is no position", code=False)
+    points = _signals(table, options, bad, warnings)
+    if empty := points.isna().any(axis=1).sum():
+        notes.append(f"Points that lack a value, and are gaps in that signal: {empty:,}.")
+    # A point without a position stands with its neighbour, as a repeat.
+    points["placed"] = ~np.isnan(metres)
+    points["chainage_m"] = pd.Series(metres.round(6)).ffill().bfill()
+    points["line"] = pd.Categorical(tracks(table))
+    points["date"] = table.dates("date") if "date" in table else np.datetime64("NaT", "s")
     points["grade"] = _grades(table, options, classes, warnings)
     points["run"] = points.groupby(["line", "date"], observed=True, dropna=False).ngroup()
-    if empty := points[points.columns.intersection(SIGNALS)].isna().any(axis=1).sum():
-        notes.append(f"{empty:,} points lack a value. They are gaps in that signal.")
-    points = points.sort_values(["run", "chainage_m"], kind="stable", ignore_index=True)
+    notes += table.unused_note()
+    points = points.sort_values(["run", "chainage_m", "placed"], ascending=[True, True, False])
+    repeats = (points["chainage_m"].diff() == 0) & (points["run"].diff() == 0)
+    repeated = (repeats & points["placed"]).sort_index().to_numpy()
+    twice = f"makes two points at chainage {metres[repeated.argmax()]:.10g} m in one run"
+    bad.add(repeated, position, twice, code=False)
+    bad.report(by_row=True)
+    if (~repeats).sum() < 2 or not any(name in points for name in LEVELS):
+        table.refuse("needs two points or more with a level")
+    points = _without_repeats(points, repeats, options.band_pass)
+    _add_spacing(points, table, position, notes)
+    if options.band_pass:
+        _filter(points, notes)
+    return points
+
+
+def _signals(
+    table: Table, options: QualityOptions, bad: BadPoints, warnings: list[str]
+) -> pd.DataFrame:
+    found = {}
+    for name in filter(table.__contains__, SIGNALS):
+        values, words, _ = table.readings(name)
+        if name == "cant" and not options.band_pass and signals.is_designed_cant(values):
+            warnings.append(
+                f"The column {table.header[table.position(name)]!r} holds the cant itself, not the "
+                "cant error, so it is left out. Give the cant error, or use --band-pass to take "
+                "the designed cant away."
+            )
+            continue
+        impossible = signals.impossible(values, has_long_waves=options.band_pass)
+        long_waves = " unless it has long waves (--band-pass)" if impossible.mean() > 0.5 else ""
+        bad.add(words, name, "is no number")
+        bad.add(impossible, name, "is a code, or more than a track can have" + long_waves)
+        found[name] = np.where(impossible, np.nan, values)
+    return pd.DataFrame(found, index=range(len(table))).dropna(axis=1, how="all")
+
+
+def _without_repeats(
+    points: pd.DataFrame, repeats: "pd.Series[bool]", has_long_waves: bool
+) -> pd.DataFrame:
+    """The first point at a position stands. A fault in a repeat of it is kept, in `peak`."""
+    levels = points[points.columns.intersection(LEVELS)]
+    if repeats.any():
+        place = (~repeats).cumsum()
+        if has_long_waves:  # only what a repeat adds can be told yet
+            levels = levels - levels.groupby(place).transform("first")
+        points["peak"] = levels.abs().max(axis=1).groupby(place).transform("max")
+    else:
+        points["peak"] = 0.0 if has_long_waves else levels.abs().max(axis=1)
+    return points[~repeats].reset_index(drop=True)
+
+
+def _add_spacing(points: pd.DataFrame, table: Table, position: str, notes: list[str]) -> None:
+    """Rounded chainage makes uneven steps, so a run's spacing is the mean of all but its gaps."""
     step = points["chainage_m"].diff().where(points["run"].diff() == 0)
-    if (step == 0).any():
-        at = int((step == 0).argmax())
-        raise InputError(
-            f"{table.name}, rows {points['row'][at - 1]} and {points['row'][at]}: two "
-            "points at chainage "
-            f"{points['chainage_m'][at]:.10g}; remove one, or tell the runs apart with a "
-            "date or line column"
-        )
-    if not table.unit("chainage") and step.median() < _SPACINGS_M[1] / 1000:
-        notes.append(f"Chainage is taken to be in km, as the points are {step.median():.3g} apart.")
-        step, points["chainage_m"] = 1000 * step, 1000 * points["chainage_m"]
-    points["chainage_m"] = points["chainage_m"].round(6)
-    # Rounded chainage makes uneven steps, so a run's spacing is the mean of those that are no gap.
     regular = step < 1.75 * step.groupby(points["run"]).transform("median")
     spacing = step.where(regular).groupby(points["run"]).transform("mean").round(3)
-    points["spacing_m"], points["stretch"] = spacing.fillna(spacing.median()), (~regular).cumsum()
-    if len(odd := points["spacing_m"][~points["spacing_m"].between(*_SPACINGS_M)]):
-        raise InputError(
-            f"{table.name}: the points are {odd.iloc[0]:.3g} m apart, where a recording "
-            "has one every "
-            f"{_SPACINGS_M[0]} to {_SPACINGS_M[1]:g} m; put the unit in the header, as in "
-            "chainage (km)"
+    points["spacing_m"] = spacing.fillna(spacing.median())
+    if len(odd := points["spacing_m"][~points["spacing_m"].between(*SPACINGS_M)]):
+        table.refuse(
+            f"the points are {odd.iloc[0]:.3g} m apart, where a recording has one every "
+            f"{SPACINGS_M[0]} to {SPACINGS_M[1]:g} m; check the unit of "
+            f"{table.header[table.position(position)]!r}, and state it in the header, as in "
+            "chainage (ft)"
         )
     if gaps := (step.notna() & ~regular).sum():
-        notes.append(f"The chainage has {gaps:,} gaps. The longest is {step.max():,.6g} m.")
-    if options.band_pass:
-        _band_pass(points, notes)
-    return points
+        notes.append(f"The chainage has {count(gaps, 'gap')}. The longest is {step.max():,.6g} m.")
+
+
+def _filter(points: pd.DataFrame, notes: list[str]) -> None:
+    lost, peak = 0, np.full(len(points), np.nan)
+    for name in points.columns.intersection(SIGNALS):
+        filtered, short = signals.band_passed(points, name)
+        if name in LEVELS:
+            peak = np.fmax(peak, np.abs(filtered))
+        points[name], lost = np.where(short, np.nan, filtered), max(lost, short.sum())
+    points["peak"] = np.maximum(peak, points["peak"].fillna(0))
+    shortest, longest = signals.WAVELENGTHS_M
+    notes.append(
+        f"The signals were filtered to {shortest} to {longest} m. {lost:,} points lie in "
+        "stretches too short for that, and count only for faults."
+    )
 
 
 def _grades(table: Table, options: QualityOptions, classes: list[str], warnings: list[str]) -> Any:
     """Each point's position in `classes`."""
     known = pd.Index([name.casefold() for name in classes])
+    unknown = f"is none of {classes}; give its limits with --classes"
     if options.track_class is None and "track_class" in table:
         grades = known.get_indexer(pd.Index(table.text("track_class")).str.casefold())
-        table.require(
-            grades >= 0, "track_class", f"is none of {classes}; give its limits with --classes"
-        )
+        table.require(grades >= 0, "track_class", unknown)
         return grades
     if options.track_class is None:
         warnings.append(
@@ -114,35 +147,5 @@ def _grades(table: Table, options: QualityOptions, classes: list[str], warnings:
         )
     name = options.track_class or classes[0]
     if name.casefold() not in known:
-        raise InputError(
-            f"track_class: {name!r} is none of {classes}; give its limits with --classes"
-        )
+        raise InputError(f"track_class: {name!r} {unknown}")
     return known.get_loc(name.casefold())
-
-
-def _band_pass(points: pd.DataFrame, notes: list[str]) -> None:
-    """Keep the wavelengths that the limits are for, without shifting the signal."""
-    from scipy import signal
-
-    (shortest, longest), filters, lost = WAVELENGTHS_M, {}, 0
-    for spacing in points["spacing_m"].unique():
-        band = [1 / longest, 1 / shortest] if 2 * spacing < shortest else 1 / longest
-        kind = "bandpass" if np.ndim(band) else "highpass"
-        filters[spacing] = signal.butter(4, band, kind, fs=1 / spacing, output="sos")
-    spacings = points["spacing_m"].to_numpy()
-    for name in points.columns.intersection(SIGNALS):
-        values, filtered = points[name].to_numpy(), np.full(len(points), np.nan)
-        edges = np.flatnonzero(
-            (points["stretch"].diff() != 0) | (points[name].isna().astype(int).diff() != 0)
-        )
-        for start, stop in zip(edges, [*edges[1:], len(values)], strict=True):
-            if stop - start > (pad := int(2 * longest / spacings[start])):
-                filtered[start:stop] = signal.sosfiltfilt(
-                    filters[spacings[start]], values[start:stop], padlen=pad
-                )
-        lost = max(lost, int(np.isnan(filtered).sum() - np.isnan(values).sum()))
-        points[name] = filtered
-    notes.append(
-        f"The signals were filtered to {shortest} to {longest} m. {lost:,} points lie in "
-        "stretches too short for that, and count as gaps."
-    )

@@ -1,5 +1,6 @@
 """The closed loop's step for real use: from what was seen and done to where the crews go next."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -7,16 +8,18 @@ import pandas as pd
 
 from railmoo.core.arrays import Floats, Ints
 from railmoo.errors import InputError, suggest
+from railmoo.files.cells import loosely
 from railmoo.files.headers import Column
+from railmoo.files.options import TableOptions
 from railmoo.files.reading import Source, read_table
-from railmoo.files.tables import Table, TableOptions
+from railmoo.files.tables import Table
 from railmoo.studies.crew import model
 from railmoo.studies.crew.parameters import CrewCase
 
 _COLUMNS = [
-    Column("period"),
+    Column("period", kind="as written"),
     Column("section", ["name"]),
-    Column("state"),
+    Column("state", kind="number"),
     Column("maintained", required=False),
 ]
 
@@ -61,7 +64,12 @@ def advise(
 def _grid(table: Table, names: list[str], state_count: int) -> tuple[Ints, Ints, Ints]:
     """The table's row, the state and the action, each by [period, section]."""
     period, state, written = table.numbers("period"), table.numbers("state"), table.text("section")
+    alike = Counter(map(loosely, names))
+    by_loose_name = {
+        loosely(name): at for at, name in enumerate(names) if alike[loosely(name)] == 1
+    }
     section = pd.Index(names).get_indexer(pd.Index(written))
+    section[section < 0] = [by_loose_name.get(loosely(name), -1) for name in written[section < 0]]
     table.require(
         section >= 0,
         "section",

@@ -11,8 +11,8 @@ from railmoo.core.arrays import Columns, Floats
 from railmoo.core.parameters import Range, validate
 from railmoo.core.study import Plan, Study
 from railmoo.core.text import count, show
+from railmoo.files.options import TableOptions
 from railmoo.files.reading import Source
-from railmoo.files.tables import TableOptions
 from railmoo.studies.crew import advice, comparison, model
 from railmoo.studies.crew.parameters import POLICIES, CrewCase
 

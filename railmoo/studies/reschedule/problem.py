@@ -12,6 +12,7 @@ from railmoo.core.encoding import Encoding
 from railmoo.core.study import Limit, Plan, Study
 from railmoo.core.text import count
 from railmoo.files.case_files import resolve
+from railmoo.files.options import ON_A_COMMAND
 from railmoo.files.reading import Source
 from railmoo.studies.reschedule import model, recoveries
 from railmoo.studies.reschedule.encoding import ACTIONS, RecoveryEncoding, later_trips
@@ -104,7 +105,7 @@ class Reschedule(Study[RescheduleCase]):
         network = self._network
         source = trips if isinstance(trips, pd.DataFrame) else {"file": str(trips), **reading}
         values = {"arcs": list(network.arc_index), "period": self.case.period, "trips": source}
-        other = resolve(OtherSchedule, values, Path()).trips
+        other = resolve(OtherSchedule, values, Path(), ON_A_COMMAND).trips
         after, (adjusted, cancelled, added) = network.by_arc(other), network.changes(other)
         breaks, risk, inspections = (after - network.planned)[:, :3].T
         changes = [

@@ -1,0 +1,110 @@
+"""The indices of Arasteh khouy et al. (2014), Eqs. 1 to 3 and Table 1.
+
+sigma_H   the standard deviation of the level. For two rails it is the mean of their two, or, as in
+          the paper, that of their mean level
+sigma_S   that of the cant error, plus that of the high rail's lateral error
+Q         150 - 100 (sigma_H / its limit + 2 sigma_S / its limit) / 3
+K         the percentage of the length that is within both limits
+"""
+
+import numpy as np
+import pandas as pd
+
+from railmoo.fitting.quality.options import QualityOptions
+from railmoo.fitting.quality.signals import LEVELS
+
+_LONGEST_GAP_IN_FAULT_M = 1.0
+
+
+def find_faults(points: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
+    """Each unbroken stretch of level past the B limit. Past the C limit, it is a C-fault."""
+    points = points[points["peak"].notna()]  # a few bad points do not cut a fault in two
+    joined = (points["run"].diff() == 0) & (
+        points["chainage_m"].diff()
+        <= np.maximum(_LONGEST_GAP_IN_FAULT_M, 1.75 * points["spacing_m"])
+    )
+    past_b, past_c = (
+        points["peak"] > classes[f"{kind}_limit_mm"].to_numpy()[points["grade"]] for kind in "bc"
+    )
+    number = (past_b & ~(past_b.shift(fill_value=False) & joined)).cumsum()
+    by_fault = points.assign(past_c=past_c)[past_b].groupby(number[past_b])
+    faults = by_fault[["run", "start_m", "line", "date", "chainage_m"]].first()
+    return faults.assign(
+        length_m=by_fault["spacing_m"].sum(),
+        peak_mm=by_fault["peak"].max(),
+        kind=np.where(by_fault["past_c"].any(), "C", "B"),
+    ).reset_index(drop=True)
+
+
+def grade_sections(
+    points: pd.DataFrame,
+    faults: pd.DataFrame,
+    classes: pd.DataFrame,
+    options: QualityOptions,
+    warnings: list[str],
+) -> pd.DataFrame:
+    """Where a section spans two classes, the one with the stricter limit on level counts."""
+    strictness = classes["sigma_h_limit_mm"].argsort(kind="stable").to_numpy()
+    groups = points.assign(rank=strictness.argsort()[points["grade"]]).groupby(["run", "start_m"])
+    table = groups[["line", "date"]].first()
+    limits = classes.iloc[strictness[groups["rank"].min()]].set_axis(table.index)
+    levels = groups[["level"] if "level" in points else list(points.columns.intersection(LEVELS))]
+    sigma_h, sigma_s = levels.std().mean(axis=1, skipna=False), pd.Series(np.nan, table.index)
+    if "cant" in points and "lateral" in points:
+        enough = (
+            groups[["cant", "lateral"]].count().min(axis=1) * groups["spacing_m"].first()
+            >= options.min_coverage * options.section_m
+        )
+        sigma_s = (groups["cant"].std() + groups["lateral"].std()).where(enough)
+    if sigma_s.isna().all():
+        warnings.append(
+            "Without both cant and lateral there is no sigma_S and no Q-value, and the "
+            "K-value rests on level alone."
+        )
+    if not options.band_pass and (levels.mean().mean(axis=1).abs() > sigma_h).mean() > 0.2:
+        warnings.append(
+            "The level does not centre on 0, so it may hold long waves. Consider --band-pass."
+        )
+    of_h, of_s = sigma_h / limits["sigma_h_limit_mm"], sigma_s / limits["sigma_s_limit_mm"]
+    table = table.assign(
+        value_mm=sigma_h,
+        sigma_s_mm=sigma_s,
+        q_value=150 - 100 * (of_h + 2 * of_s) / 3,
+        within_limits=(of_h <= 1) & ~(of_s > 1),
+        **{
+            f"{kind.lower()}_faults": faults[faults["kind"] == kind]
+            .groupby(["run", "start_m"])
+            .size()
+            .reindex(table.index, fill_value=0)
+            for kind in "BC"
+        },
+        track_class=limits["track_class"],
+        coverage=(
+            levels.count().min(axis=1) * groups["spacing_m"].first() / options.section_m
+        ).clip(upper=1),
+    ).reset_index()
+    names = [
+        f"{line} {start:.10g} to {start + options.section_m:.10g} m".strip()
+        for line, start in zip(table["line"], table["start_m"], strict=True)
+    ]
+    table.insert(0, "section", names)
+    return table.assign(
+        from_km=(table["start_m"] / 1000).round(9),
+        to_km=((table["start_m"] + options.section_m) / 1000).round(9),
+    )
+
+
+def grade_runs(sections: pd.DataFrame, faults: pd.DataFrame) -> pd.DataFrame:
+    """The figures of each line on each date. Sections count by how much of them is recorded."""
+    groups = sections.assign(within=sections["within_limits"] * sections["coverage"]).groupby("run")
+    runs = groups[["line", "date"]].first()
+    kinds = pd.crosstab(faults["run"], faults["kind"]).reindex(
+        index=runs.index, columns=["B", "C"], fill_value=0
+    )
+    return runs.assign(
+        sections=groups.size(),
+        k_value=100 * groups["within"].sum() / groups["coverage"].sum(),
+        mean_q_value=groups["q_value"].mean(),
+        b_faults=kinds["B"],
+        c_faults=kinds["C"],
+    ).reset_index(drop=True)
