@@ -4,7 +4,7 @@ import platform
 import sys
 
 from benchmarks import campaigns, commands, kernels, scale, searches
-from railmoo.result import versions
+from railmoo.solving.result import versions
 
 RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |"
 SIZES = "| Work | Seconds | Peak MB |"

@@ -12,18 +12,18 @@ if TYPE_CHECKING:
     from railmoo.cases import load as load
     from railmoo.core.parameters import Case as Case
     from railmoo.core.parameters import Range as Range
+    from railmoo.core.rules import decide as decide
     from railmoo.core.study import Study as Study
-    from railmoo.decision import decide as decide
     from railmoo.errors import InputError as InputError
     from railmoo.errors import NoFeasiblePlanError as NoFeasiblePlanError
     from railmoo.errors import RailmooWarning as RailmooWarning
     from railmoo.fitting.degradation.fit import fit_degradation as fit_degradation
     from railmoo.fitting.faults.fit import fit_faults as fit_faults
     from railmoo.fitting.quality.fit import fit_quality as fit_quality
-    from railmoo.result import Result as Result
-    from railmoo.result import plot_fronts as plot_fronts
-    from railmoo.result import read_result as read_result
-    from railmoo.solving import solve as solve
+    from railmoo.solving.result import Result as Result
+    from railmoo.solving.result import plot_fronts as plot_fronts
+    from railmoo.solving.result import read_result as read_result
+    from railmoo.solving.solve import solve as solve
     from railmoo.uncertainty.analysis import analyse_uncertainty as analyse_uncertainty
 
 # Each name is imported on first use, so that `railmoo --help` waits for no numerical library.
@@ -34,19 +34,19 @@ _HOMES = {
     "NoFeasiblePlanError": "errors",
     "RailmooWarning": "errors",
     "Range": "core.parameters",
-    "Result": "result",
+    "Result": "solving.result",
     "Study": "core.study",
     "WeightedGA": "algorithms.weighted_ga",
     "analyse_uncertainty": "uncertainty.analysis",
-    "decide": "decision",
+    "decide": "core.rules",
     "fit_degradation": "fitting.degradation.fit",
     "fit_faults": "fitting.faults.fit",
     "fit_quality": "fitting.quality.fit",
     "load": "cases",
-    "plot_fronts": "result",
-    "read_result": "result",
+    "plot_fronts": "solving.result",
+    "read_result": "solving.result",
     "run_campaign": "campaign.run",
-    "solve": "solving",
+    "solve": "solving.solve",
 }
 __all__ = list(_HOMES)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 from pymoo.core.problem import Problem
 
-from railmoo import cases, solving
+from railmoo import cases
 from railmoo.algorithms.base import ArrayAlgorithm
 from railmoo.algorithms.registry import EXACT
 from railmoo.algorithms.search import set_up
@@ -33,6 +33,7 @@ from railmoo.core.study import Study
 from railmoo.core.text import plain
 from railmoo.errors import InputError, located, require_known
 from railmoo.files.case_files import overridden, read_toml
+from railmoo.solving import solve as solving
 
 _IDLE_KEYS = {"title", "assumptions", "uncertainty"}  # of a case: they change no run
 

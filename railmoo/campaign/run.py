@@ -20,7 +20,7 @@ from railmoo.errors import InputError, warn
 from railmoo.files.folders import check_folder, write_folder
 from railmoo.files.inputs import tracked
 from railmoo.files.writing import json_text
-from railmoo.result import versions
+from railmoo.solving.result import versions
 
 MAX_WORKERS = 1024
 _OUTPUTS = ["runs", "summary", "pairwise", "ranks", "times", "references", "convergence", "sweep"]

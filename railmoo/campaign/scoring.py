@@ -13,7 +13,7 @@ from railmoo.campaign.store import Store
 from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
 from railmoo.core.pareto import Front
-from railmoo.decision import best, check_rule
+from railmoo.core.rules import best, check_rule
 from railmoo.files.reading import read_own_table
 
 _CURVE_POINTS = 40

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from railmoo.core.parameters import Dotted, Section, Whole
-from railmoo.solving import DEFAULT_EVALUATIONS, MAX_EVALUATIONS, MAX_SEED
+from railmoo.solving.solve import DEFAULT_EVALUATIONS, MAX_EVALUATIONS, MAX_SEED
 
 CAMPAIGN_FORMAT = 1
 MAX_RUNS = 1_000_000

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numba
 import numpy as np
 
-from railmoo import solving
 from railmoo.algorithms.search import Outcome
 from railmoo.core.arrays import Floats
 from railmoo.core.study import Study
 from railmoo.files.writing import csv_bytes
-from railmoo.result import versions
+from railmoo.solving import solve as solving
+from railmoo.solving.result import versions
 
 if TYPE_CHECKING:
     from railmoo.campaign.plan import Job

@@ -93,11 +93,11 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Find the front, choose a plan and write a report."""
-    from railmoo import solving
-    from railmoo.decision import check_rule
+    from railmoo.core.rules import check_rule
     from railmoo.files.folders import check_folder
     from railmoo.report.choice import how_found
-    from railmoo.result import RESULT_FILES, choice_of, summary
+    from railmoo.solving import solve as solving
+    from railmoo.solving.result import RESULT_FILES, choice_of, summary
 
     problem = options.load(case, overrides)
     shares, caps = options.weights(weights), options.typed_pairs(cap, "--cap")
@@ -145,7 +145,7 @@ def decide(
     as_json: options.Json = False,
 ) -> None:
     """Choose again without solving again."""
-    from railmoo.choosing import choose_from
+    from railmoo.solving.choose_again import choose_from
 
     if not source.exists():
         raise InputError(f"{source}: does not exist; give a result folder or a table")
@@ -172,7 +172,7 @@ def plot(
     """Draw the fronts of several results in one figure."""
     from railmoo.files.folders import write_folder
     from railmoo.report.canvas import image
-    from railmoo.result import plot_fronts, read_result
+    from railmoo.solving.result import plot_fronts, read_result
 
     names = [folder.resolve().name for folder in folders]
     keys = names if len(set(names)) == len(names) else map(str, folders)

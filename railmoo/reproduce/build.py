@@ -13,8 +13,8 @@ from railmoo.files.writing import csv_bytes
 from railmoo.report.canvas import image
 from railmoo.report.fronts import front_figure
 from railmoo.reproduce import algorithms, papers
-from railmoo.result import Result, choice_of, plot_fronts
-from railmoo.solving import solve
+from railmoo.solving.result import Result, choice_of, plot_fronts
+from railmoo.solving.solve import solve
 
 _DIGITS = 10
 _DRAWN = ("ultrasonic", "geometry-calendar", "reschedule", "crew")

@@ -9,7 +9,7 @@ import pandas as pd
 from railmoo.cases import load
 from railmoo.core.pareto import scaled
 from railmoo.files.case_files import BUNDLED
-from railmoo.solving import solve
+from railmoo.solving.solve import solve
 from railmoo.studies.tamping.markov import fit_polynomial
 
 Figures = Iterator[tuple[str, float]]

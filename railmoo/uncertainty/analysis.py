@@ -16,12 +16,12 @@ from railmoo.algorithms.enumeration import Progress
 from railmoo.core.arrays import Columns, Floats
 from railmoo.core.parameters import whole_number
 from railmoo.core.pareto import nondominated
+from railmoo.core.rules import Weights, best, check_rule
 from railmoo.core.study import Study
 from railmoo.core.text import plain
-from railmoo.decision import Weights, best, check_rule
 from railmoo.errors import InputError, require_known
 from railmoo.files.folders import write_folder
-from railmoo.solving import MAX_SEED, solve
+from railmoo.solving.solve import MAX_SEED, solve
 from railmoo.uncertainty.spreads import Variants
 
 MAX_SAMPLES = 2**17

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from railmoo.files.writing import csv_bytes, json_text
 from railmoo.report.canvas import BLUE, GREY, INK, ORANGE, RED, canvas, panels, short, without_unit
 from railmoo.report.page import Page
-from railmoo.result import versions
+from railmoo.solving.result import versions
 
 if TYPE_CHECKING:
     from railmoo.uncertainty.analysis import Uncertainty

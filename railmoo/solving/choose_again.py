@@ -8,14 +8,14 @@ import pandas as pd
 
 from railmoo import cases
 from railmoo.core.parameters import validate
+from railmoo.core.rules import Weights, decide
 from railmoo.core.text import plain
-from railmoo.decision import Weights, decide
 from railmoo.errors import InputError
 from railmoo.files.headers import Column
 from railmoo.files.options import TableOptions
 from railmoo.files.reading import read_table
 from railmoo.report.choice import Choice
-from railmoo.result import read_result
+from railmoo.solving.result import read_result
 
 
 def choose_from(

@@ -16,7 +16,7 @@ from railmoo.core.parameters import whole_number
 from railmoo.core.pareto import Front
 from railmoo.core.study import MAX_ENUMERATED_PLANS, Study
 from railmoo.errors import InputError, NoFeasiblePlanError, require_known
-from railmoo.result import Result
+from railmoo.solving.result import Result
 
 DEFAULT_EVALUATIONS = 15_000
 MAX_EVALUATIONS = 20_000_000

@@ -14,9 +14,9 @@ import pandas as pd
 import railmoo
 from railmoo import cases
 from railmoo.core.parameters import Section, validate
+from railmoo.core.rules import Weights, decide
 from railmoo.core.study import Study
 from railmoo.core.text import plain, split_list
-from railmoo.decision import Weights, decide
 from railmoo.errors import InputError, located
 from railmoo.files.case_files import check_format
 from railmoo.files.decoding import read_bytes

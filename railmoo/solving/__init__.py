@@ -1,0 +1,1 @@
+"""From a problem to a Result and its folder. Start reading at `solve.py`."""
