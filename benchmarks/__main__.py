@@ -4,7 +4,7 @@ import platform
 import sys
 
 from benchmarks import campaigns, commands, kernels, scale, searches
-from railmoo.solving.result import versions
+from railmoo.solving.result import installed_versions
 
 RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |"
 SIZES = "| Work | Seconds | Peak MB |"
@@ -20,7 +20,10 @@ PARTS = {
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {unknown.pop()!r}; use any of {', '.join(PARTS)}")
-print(platform.machine(), ", ".join(f"{name} {version}" for name, version in versions().items()))
+print(
+    platform.machine(),
+    ", ".join(f"{name} {version}" for name, version in installed_versions().items()),
+)
 shown = None
 for part in sys.argv[1:] or PARTS:
     header, measure = PARTS[part]

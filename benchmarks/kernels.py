@@ -6,7 +6,8 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import railmoo
-from benchmarks.timing import faster, side_by_side, threads
+from benchmarks.timing import faster, side_by_side
+from railmoo.core.compiled import threads
 from tests.twins import tamping, ultrasonic
 
 

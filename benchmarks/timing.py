@@ -4,9 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
-import numba
 import numpy as np
 
 # A process inherits its parent's peak memory, so a small one starts it and takes the measure.
@@ -26,16 +24,6 @@ def side_by_side(*works, rounds=7):
         works[index]()
         seconds[turn, index] = time.perf_counter() - started
     return np.median(seconds[1:], axis=0)
-
-
-@contextmanager
-def threads(count):
-    before = numba.get_num_threads()
-    numba.set_num_threads(count)
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
 
 
 def python(*arguments, folder, **environment):

@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from railmoo.algorithms.archive_ga import ArchiveGA as ArchiveGA
+    from railmoo.algorithms.nsga2 import NSGA2 as NSGA2
     from railmoo.algorithms.weighted_ga import WeightedGA as WeightedGA
     from railmoo.campaign.run import run_campaign as run_campaign
     from railmoo.cases import load as load
+    from railmoo.core.front import Found as Found
     from railmoo.core.parameters import Case as Case
     from railmoo.core.parameters import Range as Range
     from railmoo.core.rules import decide as decide
@@ -20,9 +22,9 @@ if TYPE_CHECKING:
     from railmoo.fitting.degradation.fit import fit_degradation as fit_degradation
     from railmoo.fitting.faults.fit import fit_faults as fit_faults
     from railmoo.fitting.quality.fit import fit_quality as fit_quality
+    from railmoo.solving.folder import read_result as read_result
     from railmoo.solving.result import Result as Result
     from railmoo.solving.result import plot_fronts as plot_fronts
-    from railmoo.solving.result import read_result as read_result
     from railmoo.solving.solve import solve as solve
     from railmoo.uncertainty.analysis import analyse_uncertainty as analyse_uncertainty
 
@@ -30,7 +32,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "ArchiveGA": "algorithms.archive_ga",
     "Case": "core.parameters",
+    "Found": "core.front",
     "InputError": "errors",
+    "NSGA2": "algorithms.nsga2",
     "NoFeasiblePlanError": "errors",
     "RailmooWarning": "errors",
     "Range": "core.parameters",
@@ -44,7 +48,7 @@ _HOMES = {
     "fit_quality": "fitting.quality.fit",
     "load": "cases",
     "plot_fronts": "solving.result",
-    "read_result": "solving.result",
+    "read_result": "solving.folder",
     "run_campaign": "campaign.run",
     "solve": "solving.solve",
 }

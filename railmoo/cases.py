@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from railmoo import studies
-from railmoo.core.parameters import CASE_FORMAT
+from railmoo.core.parameters import CASE_FORMAT, mapping
 from railmoo.core.study import Study
 from railmoo.errors import InputError, located, require_known, suggest
 from railmoo.files import case_files
@@ -65,7 +65,7 @@ def load(case: CaseName, overrides: Mapping[str, Any] | None = None) -> Study[An
     with tracked() as inputs:
         values = case_files.read_toml(path, CASE_FORMAT)
         with located(name if path.parent == BUNDLED else path):
-            changed = case_files.overridden(values, overrides or {})
+            changed = case_files.overridden(values, mapping("overrides", overrides))
             case_files.check_format(changed, CASE_FORMAT)
             kind = study_class(changed.get("study"), path.parent)
             _anchor_tables(kind, changed, values)

@@ -17,6 +17,10 @@ class InputError(ValueError):
         self.tries = [arguments for arguments in tries if arguments]
 
 
+class SharesError(InputError):
+    """Shares that should sum to 1 do not."""
+
+
 class NoFeasiblePlanError(ValueError):
     """No plan meets the constraints. The message names them and the nearest plan. Exit status 3."""
 
@@ -56,4 +60,5 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}", error.tries) from None
+        error.args = (f"{where}: {error}",)
+        raise

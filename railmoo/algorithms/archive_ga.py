@@ -9,17 +9,17 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from railmoo.algorithms.base import MAX_POP_SIZE
+from railmoo.algorithms.base import MAX_POP_SIZE, PopSize
 from railmoo.algorithms.bit_ga import BitGA, BitSettings
-from railmoo.algorithms.evaluation import Batch
-from railmoo.core.arrays import Floats, Ints
+from railmoo.algorithms.sorting import best_first
+from railmoo.core.arrays import Floats, Genes, Ints
+from railmoo.core.batch import Batch
 from railmoo.core.compiled import kernel
 from railmoo.core.parameters import Probability, Whole
-from railmoo.core.pareto import ranks
 
 
 class ArchiveSettings(BitSettings):
-    pop_size: Annotated[Whole, Field(ge=2, le=MAX_POP_SIZE)] = 150
+    pop_size: PopSize = 150
     archive_size: Annotated[Whole, Field(ge=1, le=MAX_POP_SIZE)] = 500
     crossover_rate: Probability = 1.0
     elite_share: Probability = 0.9
@@ -45,17 +45,19 @@ class ArchiveGA(BitGA):
         }
     }
 
-    def parents(self) -> Floats | None:
+    _members: Batch | None = None
+
+    @property
+    def best(self) -> Batch | None:
+        """The archive. Until a plan is feasible, the one that is nearest."""
+        return self._members or super().best
+
+    def parents(self) -> Genes | None:
         """The population in rank order, its last places given up to members of the archive."""
-        settings, rng, population, archive = (
-            self.settings,
-            self.random_state,
-            self.latest,
-            self.best,
-        )
-        if population is None or archive is None:
+        settings, rng, population = self.settings, self.random_state, self.latest
+        if population is None or (archive := self.best) is None:
             return None
-        rank = ranks(population.objectives, population.violation)
+        _, rank = best_first(population.objectives, population.violation, 0)
         order = np.argsort(rank + rng.random(len(rank)))
         elite = 0
         if self.n_iter > settings.elite_after_generations:
@@ -66,14 +68,12 @@ class ArchiveGA(BitGA):
 
     def accept(self, batch: Batch) -> None:
         self.latest = batch
-        feasible = batch.violation <= 0
-        archive = self.best if self.best is not None and self.best.violation[0] <= 0 else None
-        if archive is None and not feasible.any():
-            self.keep_best(batch)
-            return
-        pooled = batch.take(feasible) if archive is None else archive.join(batch.take(feasible))
-        members = 0 if archive is None else len(archive.genes)
-        self.best = pooled.take(_archive(pooled.objectives, members, self.settings.archive_size))
+        if (feasible := batch.violation <= 0).any():
+            held = [] if self._members is None else [self._members]
+            pooled = Batch.joined([*held, batch.take(feasible)])
+            members = len(pooled.genes) - int(feasible.sum())
+            kept = _archive(pooled.objectives, members, self.settings.archive_size)
+            self._members = pooled.take(kept)
 
 
 @kernel

@@ -7,36 +7,46 @@ and `tell`, callbacks and custom evaluators take pymoo's usual route, with the s
 
 import time
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from railmoo.algorithms.evaluation import Batch, evaluate
-from railmoo.algorithms.novelty import Novelty
-from railmoo.core.arrays import Floats
+from railmoo.algorithms.watched import Watched
+from railmoo.core.arrays import Genes
+from railmoo.core.batch import Batch, evaluate
 from railmoo.core.encoding import as_variables, encoding_of
-from railmoo.core.parameters import Section, validate
-from railmoo.core.pareto import nondominated
+from railmoo.core.front import Front
+from railmoo.core.novelty import Novelty
+from railmoo.core.parameters import Section, Whole, validate
 from railmoo.core.text import plain
 from railmoo.errors import require_known
 
 MAX_POP_SIZE = 100_000
+PopSize = Annotated[Whole, Field(ge=2, le=MAX_POP_SIZE)]
 
 _PYMOO_KEYWORDS = ["termination", "output", "display", "callback", "archive", "evaluator"]
 _PYMOO_KEYWORDS += ["return_least_infeasible", "save_history", "verbose", "seed"]
 
 
+class SearchSettings(Section):
+    informed: bool = True
+    """Whether to use what a study knows: its sampling, its moves and its repair."""
+
+
 class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
-    """Subclasses write `propose` and `accept`, and keep `latest` and `best` up to date."""
+    """Subclasses write `propose` and `accept`, and keep `latest` up to date."""
 
     is_initialized: bool
-    schema: ClassVar[type[Section]]
+    schema: ClassVar[type[SearchSettings]]
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    variation: ClassVar[Mapping[str, str]] = {}
+    """Its crossover and mutation in words, where they are not the encoding's."""
 
     def __init__(self, preset: str | None = None, **settings: Any) -> None:
         super().__init__(**{key: settings.pop(key) for key in _PYMOO_KEYWORDS if key in settings})
@@ -46,9 +56,11 @@ class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
         self.preset = preset
         self.settings: Any = validate(self.schema, plain(settings, keep_nan=True))
         self.latest: Batch | None = None
-        self.best: Batch | None = None
+        self.start: Genes | None = None
+        """Plans for the first population."""
+        self._tried = Front()
 
-    def propose(self) -> Floats:
+    def propose(self) -> Genes:
         """The next rows of genes to evaluate. No rows end the run."""
         raise NotImplementedError
 
@@ -56,19 +68,24 @@ class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
         """Take in the evaluated proposal."""
         raise NotImplementedError
 
-    def keep_best(self, batch: Batch) -> Batch:
-        """Update `best`: the non-dominated feasible plans, or the least infeasible one."""
-        pooled = batch if self.best is None else self.best.join(batch)
-        violation = pooled.violation
-        rows = np.flatnonzero(violation <= 0)
-        self.best = pooled.take(
-            rows[nondominated(pooled.objectives[rows])] if len(rows) else [violation.argmin()]
-        )
-        return self.best
+    @property
+    def best(self) -> Batch | None:
+        """The front of every plan that was tried, or the least infeasible one."""
+        return self._tried.best
+
+    def first_population(self) -> Genes:
+        size, rng = self.settings.pop_size, self.random_state
+        if self.start is None:
+            return self.encoding.sample(size, rng)
+        given = spread_over(self.start, size)
+        return np.concatenate([given, self.encoding.sample(size, rng)[len(given) :]])
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
-        self.encoding = encoding_of(problem)
+        encoding = encoding_of(problem)
+        self.encoding = encoding if self.settings.informed else encoding.plain()
         self.novelty = Novelty(self.encoding)
+        if isinstance(problem, Watched):  # which keeps the front already
+            self._tried = problem.recorder.front
         if self.display.output is None:
             self.display.output = (
                 MultiObjectiveOutput() if problem.n_obj > 1 else SingleObjectiveOutput()
@@ -83,14 +100,21 @@ class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
             self.start_time, self.n_iter, self.is_initialized = time.time(), 1, True
         genes = self._propose_or_stop()
         if len(genes):
-            batch = evaluate(self.problem, genes, algorithm=self)
             self.evaluator.n_eval += len(genes)
-            self.accept(batch)
+            if isinstance(self.problem, Watched):
+                self._take_in(self.problem.recorder.evaluate(genes, algorithm=self))
+            else:
+                self._take_in(evaluate(self.problem, genes, algorithm=self))
         self._post_advance()
         if self.termination.has_terminated():
             self.finalize()
 
-    def _propose_or_stop(self) -> Floats:
+    def _take_in(self, batch: Batch) -> None:
+        if not isinstance(self.problem, Watched):
+            self._tried.add(batch)
+        self.accept(batch)
+
+    def _propose_or_stop(self) -> Genes:
         genes = self.propose()
         if not len(genes):
             self.termination.terminate()
@@ -102,7 +126,8 @@ class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is not None:
-            self.accept(Batch.from_population(infills))
+            genes = self.encoding.snap(self.encoding.checked(infills.get("X")))
+            self._take_in(Batch.from_output(genes, {key: infills.get(key) for key in "FGH"}))
 
     def _initialize_infill(self) -> Any:
         return self._infill()
@@ -128,3 +153,9 @@ class ArrayAlgorithm(Algorithm):  # type: ignore[misc]
     @opt.setter
     def opt(self, _: Any) -> None:
         """As for `pop`."""
+
+
+def spread_over(genes: Genes, most: int) -> Genes:
+    """At most `most` rows, evenly from the first to the last."""
+    rows = np.linspace(0, len(genes) - 1, min(most, len(genes))).round().astype(int)
+    return np.asarray(genes[rows])

@@ -1,16 +1,18 @@
 """What the two papers' genetic algorithms share: breeding on strings of bits."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from railmoo.algorithms.base import ArrayAlgorithm
-from railmoo.algorithms.chromosomes import Chromosomes
-from railmoo.core.arrays import Floats
-from railmoo.core.parameters import Probability, Section, Whole
+from railmoo.algorithms.base import ArrayAlgorithm, SearchSettings
+from railmoo.core.arrays import Genes
+from railmoo.core.encoding import Encoding
+from railmoo.core.parameters import Probability, Whole
+from railmoo.core.variation import Code, breed_bits, seed_from
 
 
-class BitSettings(Section):
+class BitSettings(SearchSettings):
     mutation_rate: Probability | None = None
     real_bits: Annotated[Whole, Field(ge=1, le=52)] = 16
     gray: bool = True
@@ -20,22 +22,37 @@ class BitSettings(Section):
 class BitGA(ArrayAlgorithm):
     """Subclasses choose the parents. Their settings add `pop_size` and `crossover_rate`."""
 
-    def parents(self) -> Floats | None:
-        """Rows of genes in the order in which they mate, or None to start a population."""
+    variation: ClassVar = {"crossover": "one-point, on bits", "mutation": "bit flips"}
+
+    def parents(self) -> Genes | None:
+        """New rows of genes in the order in which they mate, or None to start a population."""
         raise NotImplementedError
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         super()._setup(problem)
-        self._chromosomes = Chromosomes(self.encoding, self.settings.real_bits, self.settings.gray)
+        self._code = bit_code(self.encoding, self.settings.real_bits, self.settings.gray)
 
-    def propose(self) -> Floats:
-        settings, rng, parents = self.settings, self.random_state, self.parents()
-        if parents is None:
-            genes = self.encoding.sample(settings.pop_size, rng)
+    def propose(self) -> Genes:
+        settings, rng, genes = self.settings, self.random_state, self.parents()
+        if genes is None:
+            genes = self.first_population()
         else:
-            genes = self._chromosomes.breed(
-                parents, settings.crossover_rate, settings.mutation_rate, rng
-            )
-        return (
-            self.novelty.fresh(genes, rng) if settings.skip_repeats else self.encoding.repair(genes)
-        )
+            one_a_child = min(0.5, 1 / self._code.ends[-1])
+            rate = one_a_child if settings.mutation_rate is None else settings.mutation_rate
+            breed_bits(genes, self._code, settings.crossover_rate, rate, seed_from(rng))
+        if settings.skip_repeats:
+            return self.novelty.fresh(genes, rng)
+        return self.encoding.repair(genes)
+
+
+def bit_code(encoding: Encoding, real_bits: int, gray: bool) -> Code:
+    """A whole gene gets the fewest bits that hold its values, and a real gene `real_bits`.
+
+    In Gray code, neighbouring values differ in one bit.
+    """
+    needed = np.ceil(np.log2(encoding.span + 1)).clip(1, 52)
+    widths = np.where(encoding.whole, needed, real_bits).astype(np.int64)
+    codes = 2.0**widths
+    real_step = np.where(encoding.span > 0, encoding.span, 1.0) / (codes - 1)
+    step = np.where(encoding.whole, (encoding.span + 1) / codes, real_step)
+    return Code(encoding.lower, step, encoding.whole, widths.cumsum(), gray)

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from railmoo.algorithms.base import MAX_POP_SIZE, ArrayAlgorithm
-from railmoo.algorithms.evaluation import Batch
-from railmoo.core.arrays import Floats
-from railmoo.core.parameters import Section, Whole
+from railmoo.algorithms.base import MAX_POP_SIZE, ArrayAlgorithm, SearchSettings
+from railmoo.core.arrays import Genes
+from railmoo.core.batch import Batch
+from railmoo.core.parameters import Whole
 
 
-class RandomSettings(Section):
+class RandomSettings(SearchSettings):
     pop_size: Annotated[Whole, Field(ge=1, le=MAX_POP_SIZE)] = 100
 
 
@@ -18,10 +18,10 @@ class RandomSearch(ArrayAlgorithm):
     """Independent draws from the problem's own sampling."""
 
     schema = RandomSettings
+    variation = dict.fromkeys(["crossover", "mutation"], "none")
 
-    def propose(self) -> Floats:
+    def propose(self) -> Genes:
         return self.encoding.sample(self.settings.pop_size, self.random_state)
 
     def accept(self, batch: Batch) -> None:
         self.latest = batch
-        self.keep_best(batch)

@@ -1,59 +1,58 @@
-"""Algorithms by name, and the checks on any pymoo algorithm before it starts."""
+"""Searches by name, and the checks on any pymoo algorithm before it starts."""
 
 import copy
 from collections.abc import Mapping
-from importlib import import_module
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
 from railmoo.core.parameters import validate
 from railmoo.core.text import plain
-from railmoo.errors import InputError, located, require_known
+from railmoo.errors import InputError, located
 
-EXACT = ("exact", "enumerate")
-ALGORITHMS = {
-    "exact": "the study's fastest exact method",
-    "enumerate": "every plan, up to a size limit",
-    "archive-ga": "the archive GA of Podofillini et al.",
-    "weighted-ga": "the weighted-sum GA of Bressi et al.",
-    "random": "random search",
-    "nsga2": "NSGA-II",
-    "nsga3": "NSGA-III",
-    "spea2": "SPEA2",
-    "sms-emoa": "SMS-EMOA",
-    "moead": "MOEA/D, for problems without constraints",
-    "age-moea": "AGE-MOEA",
+
+class Search(NamedTuple):
+    about: str
+    home: str
+    """A class of our engine, or a function of `pymoo_named`, in this package."""
+    revision: int
+    """Raised when it is corrected or rewritten, so that campaigns do not reuse its old runs."""
+
+
+EXACT = {"exact": "the study's fastest exact method", "enumerate": "every plan, up to a size limit"}
+SEARCHES = {
+    "nsga2": Search("NSGA-II, compiled", "nsga2:NSGA2", 2),
+    "archive-ga": Search("the archive GA of Podofillini et al.", "archive_ga:ArchiveGA", 2),
+    "weighted-ga": Search("the weighted-sum GA of Bressi et al.", "weighted_ga:WeightedGA", 2),
+    "random": Search("random search", "random_search:RandomSearch", 1),
+    "pymoo-nsga2": Search("pymoo's own NSGA-II", "pymoo_named:nsga2", 1),
+    "nsga3": Search("NSGA-III", "pymoo_named:nsga3", 2),
+    "spea2": Search("SPEA2", "pymoo_named:spea2", 2),
+    "sms-emoa": Search("SMS-EMOA", "pymoo_named:sms_emoa", 2),
+    "moead": Search("MOEA/D", "pymoo_named:moead", 2),
+    "age-moea": Search("AGE-MOEA", "pymoo_named:age_moea", 2),
 }
-_OURS = {
-    "archive-ga": ("archive_ga", "ArchiveGA"),
-    "weighted-ga": ("weighted_ga", "WeightedGA"),
-    "random": ("random_search", "RandomSearch"),
-}
+ALGORITHMS = EXACT | {name: search.about for name, search in SEARCHES.items()}
 
 
-def build(algorithm: Any, problem: Any, settings: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """A fresh pymoo Algorithm for `problem`, from a name or an object, and its settings in full."""
-    if not isinstance(algorithm, str):
-        if settings:
-            raise InputError("settings go with an algorithm's name; give an object its own")
-        checked = _checked_copy(algorithm, problem)
-        return checked, _settings_of(checked)
-    require_known("algorithm", algorithm, ALGORITHMS)
-    if algorithm in _OURS:
-        module, name = _OURS[algorithm]
-        with located(f"settings of {algorithm}"):
-            ours = getattr(import_module(f"railmoo.algorithms.{module}"), name)(**settings)
-        return ours, _settings_of(ours)
-    from railmoo.algorithms import pymoo_named
+def by_name(name: str, problem: Any, settings: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A fresh pymoo Algorithm for `problem`, and its settings in full."""
+    from railmoo.algorithms.records import settings_of
 
-    with located(f"settings of {algorithm}"):
-        values = validate(pymoo_named.PymooSettings, plain(settings)).model_dump()
-    return getattr(pymoo_named, algorithm.replace("-", "_"))(problem, **values), values
+    make = resolve_name(f"railmoo.algorithms.{SEARCHES[name].home}")
+    with located(f"settings of {name}"):
+        if isinstance(make, type):
+            ours = make(**settings)
+            return ours, settings_of(ours)
+        from railmoo.algorithms.pymoo_named import PymooSettings
+
+        values = validate(PymooSettings, plain(settings)).model_dump()
+    return make(problem, **values), values
 
 
-def _checked_copy(algorithm: Any, problem: Any) -> Any:
+def checked_copy(algorithm: Any, problem: Any) -> Any:
+    """The user's object stays unused, but the copy has its very callback."""
     from pymoo.core.algorithm import Algorithm
-
-    from railmoo.algorithms.pymoo_parts import seed_ties
+    from pymoo.core.population import Population
 
     if not isinstance(algorithm, Algorithm):
         raise InputError(
@@ -70,20 +69,13 @@ def _checked_copy(algorithm: Any, problem: Any) -> Any:
             f"{name} minimises one objective, and this problem has {problem.n_obj}; use nsga2"
         )
     directions = getattr(algorithm, "ref_dirs", None)
-    if directions is not None and directions.shape[1] != problem.n_obj:
-        raise InputError(f"{name} needs reference directions with {problem.n_obj} objectives")
-    algorithm = copy.deepcopy(algorithm)
-    seed_ties(algorithm)
-    return algorithm
-
-
-def _settings_of(algorithm: Any) -> dict[str, Any]:
-    """Ours in full. Of any other algorithm, the plain numbers and words that it holds."""
-    if type(algorithm).__module__.startswith("railmoo."):
-        return {"preset": algorithm.preset, **algorithm.settings.model_dump()}
-    state = ("seed", "verbose", "save_history", "is_initialized", "return_least_infeasible")
-    return {
-        key: value
-        for key, value in vars(algorithm).items()
-        if isinstance(value, int | float | str) and key not in state and not key.startswith("_")
-    }
+    if directions is not None and getattr(directions, "shape", ())[1:] != (problem.n_obj,):
+        raise InputError(
+            f"{name} needs an array of reference directions with {problem.n_obj} objectives"
+        )
+    watchers = (algorithm.callback, algorithm.evaluator.callback)
+    twin = copy.deepcopy(algorithm, {id(watcher): watcher for watcher in watchers})
+    first = getattr(twin, "initialization", None)
+    if first is not None and isinstance(first.sampling, Population):
+        first.sampling = first.sampling.get("X")  # its objectives may be of another problem
+    return twin

@@ -1,75 +1,45 @@
-"""Run a pymoo algorithm on a budget, and keep the front of every plan that it evaluates."""
+"""Run a pymoo algorithm on a budget."""
 
-import copy
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from pymoo.core.population import Population
+from pymoo.core.sampling import Sampling
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
-from railmoo.algorithms.enumeration import Progress
-from railmoo.algorithms.evaluation import Batch
-from railmoo.algorithms.novelty import row_hashes
-from railmoo.core.arrays import Floats
-from railmoo.core.encoding import encoding_of
-from railmoo.core.pareto import Front
-from railmoo.errors import InputError
+from railmoo.algorithms.base import ArrayAlgorithm, spread_over
+from railmoo.algorithms.seeding import seeded
+from railmoo.algorithms.watched import Exhausted, Watched
+from railmoo.core.arrays import Genes
+from railmoo.core.encoding import as_variables
+from railmoo.core.front import Progress
+from railmoo.errors import InputError, warn
 
-TRACE_POINTS = 20
 _IDLE_STEPS = 1000
 
 
-class Outcome(NamedTuple):
-    front: Front
-    evaluations: int
-    exhausted: bool
-    """Whether no plan is left that could improve the front."""
-    trace: Sequence[tuple[int, Floats]] = ()
-    """The front's objectives after some numbers of evaluations."""
-
-
-class _Exhausted(BaseException):
-    """Ends a run in mid-generation, as some algorithms hang once nothing new is left."""
-
-
-class Recorder:
-    """A pymoo problem's callback. It counts evaluations, and keeps the front and its history."""
-
-    def __init__(self, problem: Any, budget: int) -> None:
-        self.front = Front(problem.n_var, problem.n_obj)
-        self.evaluations = 0
-        self.trace: list[tuple[int, Floats]] = []
-        self._encoding, self._forward = encoding_of(problem), problem.callback
-        self._size = self._encoding.size
-        self._tried: set[int] | None = set() if self._size and self._size <= budget else None
-        # Closer together early on, where a run changes most.
-        self._marks = [budget * (k / TRACE_POINTS) ** 2 for k in range(TRACE_POINTS, 0, -1)]
-
-    def __call__(self, variables: Any, out: dict[str, Any]) -> None:
-        if self._forward is not None:
-            self._forward(variables, out)
-        if "F" not in out:
-            return
-        batch = Batch.from_output(variables, out)
-        self.front.add(batch.genes, batch.objectives, batch.violation)
-        self.evaluations += len(batch.genes)
-        if self._tried is not None:
-            self._tried.update(row_hashes(self._encoding.snap(batch.genes)))
-        if self._marks and self.evaluations >= self._marks[-1]:
-            self._marks = [mark for mark in self._marks if mark > self.evaluations]
-            self.trace.append((self.evaluations, self.front.objectives))
-        if self.exhausted:
-            raise _Exhausted
-
-    def __deepcopy__(self, memo: Any) -> "Recorder":
-        return self  # pymoo copies the problem with each entry of a history
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether every plan there is has been tried."""
-        return self._tried is not None and len(self._tried) == self._size
+def search(watched: Watched, algorithm: Any, seed: int, progress: Progress | None = None) -> None:
+    """Run `algorithm` until the generation in which it reaches the budget, or runs out of plans."""
+    recorder = watched.recorder
+    # pymoo's scaling divides by zero on a front with no spread, and NSGA-III silences warnings.
+    with (
+        warnings.catch_warnings(),
+        np.errstate(divide="ignore", invalid="ignore"),
+        seeded(seed),
+        suppress(Exhausted),
+    ):
+        set_up(algorithm, watched, seed, recorder.budget)
+        idle = 0
+        while recorder.evaluations < recorder.budget and not recorder.exhausted:
+            if idle > _IDLE_STEPS or not algorithm.has_next():
+                break
+            before = recorder.evaluations
+            algorithm.next()
+            idle = 0 if recorder.evaluations > before else idle + 1
+            if progress:
+                progress(min(recorder.evaluations, recorder.budget), recorder.budget)
 
 
 def set_up(algorithm: Any, problem: Any, seed: int | None, budget: int) -> None:
@@ -82,26 +52,28 @@ def set_up(algorithm: Any, problem: Any, seed: int | None, budget: int) -> None:
         raise InputError(f"{name} cannot solve this problem ({error}); try nsga2") from error
 
 
-def search(
-    problem: Any, algorithm: Any, seed: int | None, budget: int, progress: Progress | None = None
-) -> Outcome:
-    """Run `algorithm` until the generation in which it reaches `budget`, or runs out of plans."""
-    watched = copy.copy(problem)
-    recorder = watched.callback = Recorder(problem, budget)
-    set_up(algorithm, watched, seed, budget)
-    # pymoo's scaling divides by zero on a front with no spread, and NSGA-III silences warnings.
-    with (
-        warnings.catch_warnings(),
-        np.errstate(divide="ignore", invalid="ignore"),
-        suppress(_Exhausted),
-    ):
-        idle = 0
-        while algorithm.has_next() and recorder.evaluations < budget:
-            before = recorder.evaluations
-            algorithm.next()
-            idle = 0 if recorder.evaluations > before else idle + 1
-            if idle > _IDLE_STEPS:
-                break
-            if progress:
-                progress(min(recorder.evaluations, budget), budget)
-    return Outcome(recorder.front, recorder.evaluations, recorder.exhausted, recorder.trace)
+def start_from(algorithm: Any, genes: Genes) -> None:
+    """Put plans into an algorithm's first population."""
+    if isinstance(algorithm, ArrayAlgorithm):
+        algorithm.start = genes
+    elif hasattr(algorithm, "initialization"):
+        algorithm.initialization.sampling = _Started(genes, algorithm.initialization.sampling)
+    else:
+        warn(
+            f"{type(algorithm).__name__} has no first population to put the start in. Its plans "
+            "only compete for the front."
+        )
+
+
+class _Started(Sampling):  # type: ignore[misc]
+    """Given plans, and for the places that are left, the algorithm's own sampling."""
+
+    def __init__(self, genes: Genes, own: Any) -> None:
+        super().__init__()
+        self._genes, self._own = genes, own
+
+    def _do(self, problem: Any, n_samples: int, *_: Any, **context: Any) -> Any:
+        own = self._own(problem, n_samples, **context) if callable(self._own) else self._own
+        others = own.get("X") if isinstance(own, Population) else np.atleast_2d(own)
+        given = as_variables(problem, spread_over(self._genes, n_samples))
+        return np.concatenate([given, others[: n_samples - len(given)]])

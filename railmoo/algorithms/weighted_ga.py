@@ -10,17 +10,17 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from railmoo.algorithms.base import MAX_POP_SIZE
+from railmoo.algorithms.base import PopSize
 from railmoo.algorithms.bit_ga import BitGA, BitSettings
 from railmoo.algorithms.directions import directions
-from railmoo.algorithms.evaluation import Batch
-from railmoo.core.arrays import Floats
+from railmoo.core.arrays import Floats, Genes
+from railmoo.core.batch import Batch
 from railmoo.core.parameters import Probability, Whole
 from railmoo.core.pareto import scaled
 
 
 class WeightedSettings(BitSettings):
-    pop_size: Annotated[Whole, Field(ge=2, le=MAX_POP_SIZE)] = 40
+    pop_size: PopSize = 40
     weightings: Annotated[Whole, Field(ge=1, le=1000)] = 11
     crossover_rate: Probability = 0.9
     elite_share: Annotated[float, Field(ge=0, le=0.9)] = 0.25
@@ -54,23 +54,25 @@ class WeightedGA(BitGA):
         self._populations: dict[int, Batch] = {}
         self._turn = 0
 
-    def parents(self) -> Floats | None:
+    def parents(self) -> Genes | None:
         """Drawn from the fittest of this turn's population, whose very best also stay on."""
         settings, population = self.settings, self._populations.get(self._turn)
-        if population is None or self.best is None:
+        if population is None or (best := self.best) is None:
             return None
-        front = self.best.objectives if len(self.best.genes) > 1 else population.objectives
+        front = best.objectives if len(best.genes) > 1 else population.objectives
         weighted = scaled(population.objectives, front) @ self._weights[self._turn]
         order = np.argsort(penalised(weighted, population.violations), kind="stable")
         elite = min(int(settings.elite_share * settings.pop_size), len(order))
         self._elites[self._turn] = population.take(order[:elite])
         pool = order[: max(2, round(settings.parent_share * settings.pop_size))]
-        return population.take(self.random_state.choice(pool, settings.pop_size - elite)).genes
+        drawn = self.random_state.random(settings.pop_size - elite) * len(pool)
+        return np.asarray(population.genes[pool[drawn.astype(np.int64)]])
 
     def accept(self, batch: Batch) -> None:
-        self.keep_best(batch)
         elite = self._elites.get(self._turn)
-        self.latest = self._populations[self._turn] = batch if elite is None else elite.join(batch)
+        self.latest = self._populations[self._turn] = (
+            batch if elite is None else Batch.joined([elite, batch])
+        )
         self._turn = (self._turn + 1) % len(self._weights)
 
 

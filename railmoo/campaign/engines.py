@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -10,8 +11,7 @@ from itertools import islice
 from typing import Any
 
 from railmoo import __version__
-from railmoo.campaign.plan import Job
-from railmoo.campaign.worker import Record, run_job
+from railmoo.campaign.worker import Job, Record, run_job
 from railmoo.errors import InputError
 
 ATTEMPTS = 2
@@ -39,8 +39,14 @@ def _attach(parent: int) -> None:
     """Leave Ctrl-C to the campaign, and end with it even if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32":  # where an orphan keeps its parent's number
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     os.dup2(2, 1)  # what a run prints must not mix with the command's own output
@@ -108,29 +114,34 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Generator[Record, None, Non
         raise InputError(
             f"no Dask scheduler answers at {address} ({error}); check the address"
         ) from None
-    with client:
-        workers, checked = _workers(client, address), time.monotonic()
-        if set(client.run(_installed_version, on_error="return").values()) != {__version__}:
-            raise InputError(
-                f"{address}: every worker needs railmoo {__version__}; install it there"
-            )
-        pool = client.get_executor(pure=False)
-        running: dict[Any, Job] = {}
-        while True:
-            for job in islice(jobs, max(0, workers - len(running))):
-                running[pool.submit(run_job, job)] = job
-            if not running:
-                return
-            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                job = running.pop(future)
-                try:
-                    yield future.result()
-                except distributed.KilledWorker:
-                    yield _died(job)
-                except CancelledError:
-                    raise InputError(f"{address}: the scheduler is gone. {_RESUME}") from None
-            if time.monotonic() - checked > 1:
-                workers, checked = _workers(client, address), time.monotonic()
+    try:
+        with client:
+            yield from _on_workers(jobs, client, address)
+    except (OSError, CancelledError, distributed.client.ClosedClientError):
+        raise InputError(f"{address}: the scheduler is gone. {_RESUME}") from None
+
+
+def _on_workers(jobs: Iterator[Job], client: Any, address: str) -> Iterator[Record]:
+    from distributed import KilledWorker
+
+    workers, checked = _workers(client, address), time.monotonic()
+    if set(client.run(_installed_version, on_error="return").values()) != {__version__}:
+        raise InputError(f"{address}: every worker needs railmoo {__version__}; install it there")
+    pool = client.get_executor(pure=False)
+    running: dict[Any, Job] = {}
+    while True:
+        for job in islice(jobs, max(0, workers - len(running))):
+            running[pool.submit(run_job, job)] = job
+        if not running:
+            return
+        for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+            job = running.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield _died(job)
+        if time.monotonic() - checked > 1:
+            workers, checked = _workers(client, address), time.monotonic()
 
 
 def _workers(client: Any, address: str) -> int:

@@ -3,21 +3,21 @@
 import itertools
 import math
 import os
-import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import cloudpickle
+import numpy as np
 from pymoo.core.problem import Problem
 
 from railmoo import cases
 from railmoo.algorithms.base import ArrayAlgorithm
-from railmoo.algorithms.registry import EXACT
+from railmoo.algorithms.registry import EXACT, SEARCHES
 from railmoo.algorithms.search import set_up
-from railmoo.campaign.fingerprint import fingerprint, is_library, is_local
+from railmoo.campaign.fingerprint import fingerprint, is_library
+from railmoo.campaign.own_code import constructed, is_import_path, pickled
 from railmoo.campaign.spec import (
     CAMPAIGN_FORMAT,
     MAX_RUNS,
@@ -26,28 +26,17 @@ from railmoo.campaign.spec import (
     CaseEntry,
     Spec,
 )
-from railmoo.core.encoding import encoding_of
+from railmoo.campaign.worker import Job
 from railmoo.core.operators import operators
 from railmoo.core.parameters import validate
 from railmoo.core.study import Study
 from railmoo.core.text import plain
-from railmoo.errors import InputError, located, require_known
+from railmoo.errors import InputError, located
 from railmoo.files.case_files import overridden, read_toml
-from railmoo.solving import solve as solving
+from railmoo.solving.door import Task, admit
+from railmoo.solving.solve import prepare
 
 _IDLE_KEYS = {"title", "assumptions", "uncertainty"}  # of a case: they change no run
-
-
-class Job(NamedTuple):
-    """All that a worker needs."""
-
-    key: str
-    problem: bytes
-    method: bytes
-    seed: int | None
-    evaluations: int | None
-    folder: str
-    """The campaign file's, where code may import from as it runs."""
 
 
 @dataclass
@@ -60,6 +49,8 @@ class Method:
     about: dict[str, Any]
     key: str
     payload: bytes
+    is_retired: bool = False
+    """Whether it is an earlier revision, which can no longer be run."""
 
 
 @dataclass
@@ -75,12 +66,16 @@ class Scenario:
     size: int | None
     has_exact: bool
     key: str
+    own_revisions: dict[str, int]
+    """Of the study's own methods."""
     payload: bytes
     folder: str
 
     def job(self, method: Method, seed: int | None) -> Job:
         seed = None if method.evaluations is None else seed
-        key = fingerprint(f"{self.key} {method.key} {seed} {method.evaluations}")
+        own = self.own_revisions.get(method.about["name"])
+        budget = method.evaluations if own is None else f"revision {own}"  # it has no budget
+        key = fingerprint(f"{self.key} {method.key} {seed} {budget}")
         return Job(key, self.payload, method.payload, seed, method.evaluations, self.folder)
 
 
@@ -103,6 +98,8 @@ class Plan:
 def make_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
     if isinstance(source, Mapping):
         return _plan(validate(Spec, dict(source)), Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a campaign must be a path or a mapping, not {source!r}")
     values = read_toml(Path(source), CAMPAIGN_FORMAT)
     with located(source):
         return _plan(validate(Spec, values), Path(source).parent)
@@ -142,67 +139,53 @@ def _plan(spec: Spec, folder: Path) -> Plan:
     return Plan(spec, scenarios, methods, _method(AlgorithmEntry(name="exact"), 1, folder))
 
 
-def _is_import_path(name: Any, folder: Path) -> bool:
-    return isinstance(name, str) and ":" in name and not (folder / name).exists()
-
-
-def _keywords_of(kind: Any) -> Iterator[str]:
-    """The names that a class's constructors take, or mention, as they do in kwargs.pop("name")."""
-    for base in kind.__mro__:
-        if code := getattr(base.__init__, "__code__", None):
-            yield from code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
-            yield from (
-                each for each in code.co_consts if isinstance(each, str) and each.isidentifier()
-            )
-
-
-def _constructed(kind: Any, keywords: Mapping[str, Any]) -> Any:
-    if isinstance(kind, type) and not issubclass(kind, ArrayAlgorithm):
-        for keyword in keywords:  # pymoo would swallow a misspelt one
-            require_known(f"keyword of {kind.__name__}", keyword, _keywords_of(kind))
-    try:
-        return kind(**keywords)
-    except InputError:
-        raise
-    except Exception as error:  # a user's class may raise anything
-        raise InputError(
-            f"{getattr(kind, '__name__', kind)} cannot be made with {sorted(keywords)}: {error}"
-        ) from error
-
-
 def _method(entry: AlgorithmEntry, evaluations: int, folder: Path) -> Method:
     algorithm, settings, label = entry.name, entry.settings, entry.label
-    if _is_import_path(algorithm, folder):
+    if imported := is_import_path(algorithm, folder):
         algorithm = cases.import_object(algorithm, folder)
         label = label or entry.name.partition(":")[2]
-    if isinstance(algorithm, type) or (callable(algorithm) and _is_import_path(entry.name, folder)):
-        algorithm, settings = (
-            _constructed(algorithm, (operators() if entry.operators else {}) | settings),
-            {},
-        )
+    if isinstance(algorithm, type) or (imported and callable(algorithm)):
+        keywords = (operators() if entry.operators else {}) | settings
+        algorithm, settings = constructed(algorithm, keywords), {}
     elif entry.operators:
         raise InputError("operators: goes with a class; named algorithms and objects have theirs")
-    named = isinstance(algorithm, str)
+    name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
+    newest = _newest_revision(algorithm)
+    revision = entry.revision or newest
+    if revision > newest:
+        raise InputError(f"revision: the newest of {name} is {newest}")
+    identity = (entry.key, entry.settings) if entry.key else algorithm
     return Method(
-        label or (algorithm if named else type(algorithm).__name__),
+        label or name,
         algorithm,
         settings,
-        None if named and algorithm in EXACT else entry.evaluations or evaluations,
+        None if isinstance(algorithm, str) and name in EXACT else entry.evaluations or evaluations,
         {
-            "name": entry.name if isinstance(entry.name, str) else type(algorithm).__name__,
+            "name": entry.name if isinstance(entry.name, str) else name,
+            "revision": revision,
             "settings": entry.settings,
         },
-        fingerprint(algorithm, sorted(settings.items())),
-        _pickled((algorithm, settings)),
+        fingerprint(identity, sorted(settings.items()), *([revision] if revision > 1 else [])),
+        pickled((algorithm, settings)),
+        is_retired=revision < newest,
     )
 
 
+def _newest_revision(algorithm: Any) -> int:
+    """An object of one of our engine's classes has the revision of that class's name."""
+    if isinstance(algorithm, str):
+        return SEARCHES[algorithm].revision if algorithm in SEARCHES else 1
+    homes = {f"{k.__module__.rpartition('.')[2]}:{k.__name__}" for k in type(algorithm).__mro__}
+    ours = isinstance(algorithm, ArrayAlgorithm)
+    return max((s.revision for s in SEARCHES.values() if ours and s.home in homes), default=1)
+
+
 def _problem(name: Any, overrides: dict[str, Any], folder: Path) -> Any:
-    if _is_import_path(name, folder):
+    if is_import_path(name, folder):
         kind = cases.import_object(name, folder)
         if isinstance(kind, type) and issubclass(kind, Study):
             return cases.build(kind, overridden({}, overrides), kind.__name__, folder)
-        name, overrides = _constructed(kind, overrides), {}
+        name, overrides = constructed(kind, overrides), {}
     if not isinstance(name, Problem):
         return cases.load(cases.case_path(name, folder), overrides)
     if overrides and not isinstance(name, Study):
@@ -213,50 +196,35 @@ def _problem(name: Any, overrides: dict[str, Any], folder: Path) -> Any:
 def _scenario(
     entry: CaseEntry, swept: dict[str, Any], methods: list[Method], folder: Path
 ) -> Scenario:
-    problem = _problem(entry.name, entry.set | swept, folder)
-    study = problem if isinstance(problem, Study) else None
-    base = entry.label or (study.case_name if study else problem.name())
-    label = (
-        f"{base} ({', '.join(f'{key}={plain(value)}' for key, value in swept.items())})"
-        if swept
-        else base
-    )
+    task = admit(_problem(entry.name, entry.set | swept, folder))
+    label = base = entry.label or task.name
+    if swept:
+        label += f" ({', '.join(f'{key}={plain(value)}' for key, value in swept.items())})"
     for method in methods:
         with located(f"{method.label} on {label}"):
-            runner, _ = solving.prepare(problem, method.algorithm, method.settings)
-            if runner is not None:
-                set_up(runner, problem, 0, 1)
-    values = study.case.model_dump(mode="json", exclude_none=True) if study else {}
-    deciding = {key: value for key, value in values.items() if key not in _IDLE_KEYS}
-    names = study.objectives if study else [f"f{k + 1}" for k in range(problem.n_obj)]
+            if (search := prepare(task, method.algorithm, method.settings).search) is not None:
+                set_up(search, task.problem, 0, 1)
     return Scenario(
         label,
         base,
         swept,
-        values,
-        {name: study.label(name) if study else name for name in names},
-        encoding_of(problem).size,
-        solving.exact_obstacle(problem) is None,
-        fingerprint(deciding if study and is_library(type(study)) else problem),
-        _pickled(problem),
+        task.case(),
+        task.labels,
+        task.encoding.size,
+        task.obstacle("exact") is None,
+        _problem_key(task, entry, swept),
+        {name: own.revision for name, own in task.own_methods.items()},
+        pickled(task.problem),
         str(folder.absolute()),
     )
 
 
-def _pickled(value: Any) -> bytes:
-    """With the code of the user's own modules inside, as a worker may not have their files."""
-    local = [
-        m
-        for name, m in list(sys.modules.items())
-        if name != "__main__" and name == getattr(m, "__name__", None) and is_local(m)
-    ]
-    local = [m for m in local if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
-    for module in local:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:  # pickling runs the object's own code
-        raise InputError(f"cannot be pickled for a worker ({error})") from error
-    finally:
-        for module in local:
-            cloudpickle.unregister_pickle_by_value(module)
+def _problem_key(task: Task, entry: CaseEntry, swept: dict[str, Any]) -> str:
+    deciding = {key: value for key, value in task.case().items() if key not in _IDLE_KEYS}
+    if entry.key:
+        return fingerprint(entry.key, deciding, entry.set | swept)
+    if task.study and is_library(type(task.study)):
+        return fingerprint(deciding)
+    # Revision 1 did not round whole variables before it evaluated them.
+    is_whole = np.dtype(task.problem.vtype or float).kind != "f"
+    return fingerprint(task.problem, *([2] if is_whole else []))

@@ -1,5 +1,6 @@
 """A campaign's tables and its report."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -151,6 +152,6 @@ def _case(
     )
     if scored.exact and scenario.size and not enumerated:
         page.text(
-            f"Enumeration would have to try about 10^{len(str(scenario.size)) - 1} plans, "
+            f"Enumeration would have to try about 10^{int(math.log10(scenario.size))} plans, "
             "so the line is the study's own exact method."
         )

@@ -1,5 +1,6 @@
 """Run a campaign: check it all, run what its folder lacks, and write the tables and the report."""
 
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
@@ -10,17 +11,17 @@ from typing import Any
 import pandas as pd
 from loky import cpu_count
 
-from railmoo.algorithms.enumeration import Progress
 from railmoo.campaign import engines
-from railmoo.campaign.plan import Job, Plan, make_plan
-from railmoo.campaign.spec import CAMPAIGN_FORMAT
-from railmoo.campaign.store import Store, open_store
+from railmoo.campaign.plan import Plan, make_plan
+from railmoo.campaign.store import FOLDER_FORMAT, Store, open_store
+from railmoo.campaign.worker import Job
+from railmoo.core.front import Progress
 from railmoo.core.parameters import whole_number
 from railmoo.errors import InputError, warn
 from railmoo.files.folders import check_folder, write_folder
 from railmoo.files.inputs import tracked
 from railmoo.files.writing import json_text
-from railmoo.solving.result import versions
+from railmoo.solving.result import installed_versions
 
 MAX_WORKERS = 1024
 _OUTPUTS = ["runs", "summary", "pairwise", "ranks", "times", "references", "convergence", "sweep"]
@@ -72,6 +73,7 @@ def run_campaign(
     with open_store(folder) as store:
         wanted = {job.key for job in plan.jobs()}
         missing = wanted - store.finished()
+        _require_stored(plan, missing, folder)
         new_runs, jobs = len(missing), _once_each(plan, missing)
         if new_runs:
             engine = (
@@ -85,6 +87,16 @@ def run_campaign(
                     if progress:
                         progress(done, len(wanted))
         return Campaign(folder, new_runs, _summarise(plan, store, wanted, inputs.paths))
+
+
+def _require_stored(plan: Plan, missing: set[str], folder: Path) -> None:
+    for method in (each for each in plan.methods if each.is_retired):
+        for scenario, seed in itertools.product(plan.scenarios, plan.spec.seeds):
+            if scenario.job(method, seed).key in missing:
+                raise InputError(
+                    f"{method.label} is at an earlier revision, which can only be scored, "
+                    f"and {folder} has no such run of {scenario.label} with seed {seed}"
+                )
 
 
 def _once_each(plan: Plan, missing: set[str]) -> Iterator[Job]:
@@ -103,7 +115,7 @@ def _summarise(
     tables = report.tables_of(scored)
     made_with = sorted({store.get(key).versions for key in keys} - {""})
     about = {
-        "format": CAMPAIGN_FORMAT,
+        "format": FOLDER_FORMAT,
         "title": plan.spec.title,
         "seeds": plan.spec.seeds,
         "rule": plan.spec.rule,
@@ -113,7 +125,7 @@ def _summarise(
         "cases": [{"label": each.label, "case": each.values} for each in plan.scenarios],
         "references": tables["references"],
         "runs_made_with": made_with,
-        "versions": versions(),
+        "versions": installed_versions(),
     }
     files = report.report_files(plan, scored, tables, store)
     files["campaign.json"] = json_text(about).encode()
@@ -129,7 +141,7 @@ def _summarise(
             why = store.get(each.scenario.job(plan.exact, None).key).message
             warn(
                 f"{each.scenario.label} is measured against its pooled front, as exact "
-                f"failed: {why}"
+                f"{f'failed: {why}' if why else 'does not prove its front complete'}"
             )
     if len(made_with) > 1:
         warn(

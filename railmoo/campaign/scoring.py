@@ -1,7 +1,7 @@
 """Score the stored runs of one case against its exact front, or else their pooled one."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from railmoo.campaign.plan import Plan, Scenario
 from railmoo.campaign.store import Store
 from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
-from railmoo.core.pareto import Front
+from railmoo.core.pareto import distinct_front
 from railmoo.core.rules import best, check_rule
 from railmoo.files.reading import read_own_table
 
@@ -52,7 +52,7 @@ class Scored:
 def score(plan: Plan, scenario: Scenario, store: Store) -> Scored:
     keys = {m.label: [scenario.job(m, seed).key for seed in plan.spec.seeds] for m in plan.methods}
     exact = store.get(scenario.job(plan.exact, None).key) if scenario.has_exact else None
-    if exact and exact.status == "failed":
+    if exact and (exact.status == "failed" or not exact.about.get("exact", True)):
         exact = None
     sources = [exact.key] if exact else [key for each in keys.values() for key in each]
     pooled = _pooled(store, sources, len(scenario.objectives))
@@ -90,15 +90,21 @@ def score(plan: Plan, scenario: Scenario, store: Store) -> Scored:
     return Scored(scenario, pooled.objectives, exact, pd.DataFrame(rows), pd.concat(curves), chosen)
 
 
-def _pooled(store: Store, keys: list[str], n_objectives: int) -> Front:
+class _Pooled(NamedTuple):
+    genes: Floats
+    objectives: Floats
+
+
+def _pooled(store: Store, keys: list[str], n_objectives: int) -> _Pooled:
     """The front of some runs together. Each point's two genes are its run and its row there."""
-    front = Front(2, n_objectives)
+    rows = np.empty((0, 2 + n_objectives))
     for index, key in enumerate(keys):
         if size := len(objectives := store.objectives(key)):
-            front.add(
-                np.column_stack([np.full(size, index), np.arange(size)]), objectives, np.zeros(size)
+            rows = np.vstack(
+                [rows, np.column_stack([np.full(size, index), np.arange(size), objectives])]
             )
-    return front
+            rows = rows[distinct_front(rows[:, 2:])]
+    return _Pooled(rows[:, :2], rows[:, 2:])
 
 
 def _quartiles(traces: list[Floats], spent: int) -> pd.DataFrame:
@@ -117,7 +123,7 @@ def _quartiles(traces: list[Floats], spent: int) -> pd.DataFrame:
 
 
 def _chosen(
-    plan: Plan, scenario: Scenario, store: Store, sources: list[str], pooled: Front
+    plan: Plan, scenario: Scenario, store: Store, sources: list[str], pooled: _Pooled
 ) -> dict[str, Any]:
     if not len(pooled.genes):
         return {}

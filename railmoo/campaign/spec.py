@@ -34,6 +34,8 @@ class CaseEntry(Section):
     label: Label | None = None
     set: Annotated[dict[str, Any], Dotted] = Field(default={})
     sweep: Sweep = Field(default={})
+    key: Label | None = None
+    """Stands for the code and the state of a user's class or object, in place of their digest."""
 
 
 class AlgorithmEntry(Section):
@@ -43,6 +45,9 @@ class AlgorithmEntry(Section):
     settings: dict[str, Any] = Field(default={})
     operators: bool = False
     evaluations: Budget | None = None
+    key: Label | None = None
+    revision: Annotated[Whole, Field(ge=1)] | None = None
+    """Of a named algorithm. An earlier one than today's can only be scored, from stored runs."""
 
 
 class Spec(Section):

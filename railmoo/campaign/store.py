@@ -15,23 +15,34 @@ from typing import Any
 
 import numpy as np
 
-from railmoo.campaign.spec import CAMPAIGN_FORMAT
 from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
+from railmoo.core.text import plain
 from railmoo.errors import InputError, located
 from railmoo.files.case_files import check_format
 from railmoo.files.staging import write_durably
 
+FOLDER_FORMAT = 2
 _APPLICATION_ID = 0x7261696C  # "rail"
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {CAMPAIGN_FORMAT};
+PRAGMA user_version = 1;
 CREATE TABLE runs (key TEXT PRIMARY KEY, status TEXT, message TEXT, evaluations INTEGER,
                    seconds REAL, versions TEXT, objectives BLOB, trace BLOB);
 CREATE TABLE scores (key TEXT PRIMARY KEY, reference TEXT, scores TEXT);
 COMMIT;
 """
+_MIGRATIONS = {
+    1: """
+BEGIN;
+ALTER TABLE runs ADD COLUMN about TEXT NOT NULL DEFAULT '{}';
+DELETE FROM scores;
+PRAGMA user_version = 2;
+COMMIT;
+"""
+}
+"""From each format to the next. A new folder is made at format 1 and brought up to date."""
 
 
 def _packed(array: Floats) -> bytes:
@@ -51,13 +62,14 @@ class Store:
         return {key for key, status in rows if status != "ok" or f"{key}.csv" in fronts}
 
     def add(self, record: Record) -> None:
-        if record.front_csv:
+        for ending, content in record.files.items():
             partial = self.folder / "fronts" / ".partial"
-            write_durably(partial, record.front_csv)
-            partial.replace(self.folder / self.front_name(record.key))
+            write_durably(partial, content)
+            partial.replace(partial.with_name(record.key + ending))
+        about = json.dumps(plain(record.about))
         with self._db:
-            row = (*record[:6], _packed(record.objectives), _packed(record.trace))
-            self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            row = (*record[:6], _packed(record.objectives), _packed(record.trace), about)
+            self._db.execute("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             self._db.execute("DELETE FROM scores WHERE key = ?", [record.key])
 
     @staticmethod
@@ -66,10 +78,11 @@ class Store:
 
     def get(self, key: str) -> Record:
         """A run without its arrays."""
-        query = (
-            "SELECT key, status, message, evaluations, seconds, versions FROM runs WHERE key = ?"
-        )
-        return Record(*self._db.execute(query, [key]).fetchone())
+        columns = "key, status, message, evaluations, seconds, versions, about"
+        *row, about = self._db.execute(
+            f"SELECT {columns} FROM runs WHERE key = ?", [key]
+        ).fetchone()
+        return Record(*row)._replace(about=json.loads(about))
 
     def objectives(self, key: str) -> Floats:
         return self._array("SELECT objectives FROM runs WHERE key = ?", key)
@@ -104,10 +117,11 @@ def open_store(folder: Path) -> Iterator[Store]:
                 db.executescript(_SCHEMA)
             if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise InputError(f"{path}: was not written by railmoo; choose another folder")
+            found = db.execute("PRAGMA user_version").fetchone()[0]
             with located(path):
-                check_format(
-                    {"format": db.execute("PRAGMA user_version").fetchone()[0]}, CAMPAIGN_FORMAT
-                )
+                check_format({"format": found}, FOLDER_FORMAT)
+            for earlier in range(found, FOLDER_FORMAT):
+                db.executescript(_MIGRATIONS[earlier])
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
             (folder / "fronts").mkdir(exist_ok=True)
             yield Store(folder, db)

@@ -1,28 +1,38 @@
 """One run, in whichever process is given it."""
 
 import pickle
-import random
 import sys
 import threading
 import time
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
-from railmoo.algorithms.search import Outcome
+from railmoo.algorithms.registry import SEARCHES
 from railmoo.core.arrays import Floats
-from railmoo.core.study import Study
+from railmoo.core.compiled import threads
+from railmoo.errors import NoFeasiblePlanError
 from railmoo.files.writing import csv_bytes
 from railmoo.solving import solve as solving
-from railmoo.solving.result import versions
-
-if TYPE_CHECKING:
-    from railmoo.campaign.plan import Job
+from railmoo.solving.door import Task, admit
+from railmoo.solving.front_files import split_front
+from railmoo.solving.result import installed_versions
 
 _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: runs share the global generators
 _warmed: set[str] = set()
+
+
+class Job(NamedTuple):
+    """All that a worker needs."""
+
+    key: str
+    problem: bytes
+    method: bytes
+    seed: int | None
+    evaluations: int | None
+    folder: str
+    """The campaign file's, where code may import from as it runs."""
 
 
 class Record(NamedTuple):
@@ -36,51 +46,64 @@ class Record(NamedTuple):
     objectives: Floats = np.empty((0, 0))
     trace: Floats = np.empty((0, 0))
     """Rows of (evaluations, objectives): the points that had newly joined the front by then."""
-    front_csv: bytes = b""
+    about: Mapping[str, Any] = {}
+    """Whether the front is `exact`, and the run's `bounds`, `settings` and `operators`."""
+    files: Mapping[str, bytes] = {}
+    """The front, and any long table of its plans, by the ending of the file's name."""
 
 
-def run_job(job: "Job") -> Record:
-    with _ONE_AT_A_TIME:
+def run_job(job: Job) -> Record:
+    with _ONE_AT_A_TIME, threads(1):
         try:
             return _run(job)
+        except NoFeasiblePlanError as error:  # the study could tell at once
+            return Record(job.key, "infeasible", str(error)[:500], about={"exact": True})
         except (Exception, SystemExit) as error:  # whatever one run does, the rest go on
             return Record(job.key, "failed", f"{type(error).__name__}: {error}"[:500])
 
 
-def _run(job: "Job") -> Record:
+def _run(job: Job) -> Record:
     if job.folder not in sys.path:
         sys.path.append(job.folder)
-    problem, (algorithm, settings) = pickle.loads(job.problem), pickle.loads(job.method)
-    numba.set_num_threads(1)
-    # For a user's algorithm that draws from these and not from its own generator.
-    random.seed(job.seed or 0)
-    np.random.seed((job.seed or 0) % 2**32)  # noqa: NPY002
-    if isinstance(problem, Study) and (warm := type(problem).__qualname__) not in _warmed:
-        _warmed.add(warm)  # loading the kernels is no part of a run's time
-        problem.tabulate(problem.encoding.sample(1, np.random.default_rng(0)))
+    task, (algorithm, settings) = admit(pickle.loads(job.problem)), pickle.loads(job.method)
+    _warm_up(task, algorithm)
     started = time.perf_counter()
-    runner, _ = solving.prepare(problem, algorithm, settings)
-    outcome = solving.run(problem, algorithm, runner, job.seed, job.evaluations)
-    done = Record(
-        job.key, "infeasible", "", outcome.evaluations, time.perf_counter() - started, _versions()
-    )
-    if not len(outcome.front.genes):
+    solver = solving.prepare(task, algorithm, settings)
+    outcome = solving.run(task, solver, job.seed, job.evaluations or 1, scored=True)
+    about = {"settings": solver.settings, "operators": solver.operators}
+    return record_of(job.key, task, outcome, time.perf_counter() - started, about)
+
+
+def _warm_up(task: Task, algorithm: Any) -> None:
+    """Loading the kernels is no part of a run's time."""
+    name = algorithm if isinstance(algorithm, str) and algorithm in SEARCHES else "random"
+    if task.study and (pairing := f"{type(task.study)} {name}") not in _warmed:
+        _warmed.add(pairing)
+        solving.run(task, solving.prepare(task, name, {"pop_size": 6}), 0, 12)
+
+
+def record_of(
+    key: str, task: Task, outcome: solving.Outcome, seconds: float, about: Mapping[str, Any]
+) -> Record:
+    installed = installed_versions()
+    versions = ", ".join(f"{name} {installed[name]}" for name in ("railmoo", "pymoo", "numpy"))
+    about = {"exact": outcome.exact, "bounds": outcome.bounds.tolist(), **about}
+    done = Record(key, "infeasible", "", outcome.evaluations, seconds, versions, about=about)
+    if outcome.best is None or not outcome.is_feasible:
         return done
-    front_csv = csv_bytes(solving.tabulate(problem, outcome.front)[0])
+    front, plans, _ = split_front(solving.tabulate(task, outcome))
+    tables = {".csv": front} if plans is None else {"-plans.csv": plans, ".csv": front}
     return done._replace(
-        status="ok", objectives=outcome.front.objectives, trace=_trace(outcome), front_csv=front_csv
+        status="ok",
+        objectives=outcome.best.objectives,
+        trace=_trace([*outcome.trace, (outcome.evaluations, outcome.best.objectives)]),
+        files={ending: csv_bytes(table) for ending, table in tables.items()},
     )
 
 
-@cache
-def _versions() -> str:
-    installed = versions()
-    return ", ".join(f"{name} {installed[name]}" for name in ("railmoo", "pymoo", "numpy"))
-
-
-def _trace(outcome: Outcome) -> Floats:
+def _trace(fronts: list[tuple[int, Floats]]) -> Floats:
     rows, seen = [], set()
-    for evaluations, front in [*outcome.trace, (outcome.evaluations, outcome.front.objectives)]:
+    for evaluations, front in fronts:
         points = list(map(tuple, front.tolist()))
         rows += [(evaluations, *point) for point in points if point not in seen]
         seen = set(points)

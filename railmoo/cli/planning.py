@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from railmoo.cli import options, terminal
-from railmoo.errors import InputError, require_known
+from railmoo.errors import InputError, NoFeasiblePlanError, require_known
 
 if TYPE_CHECKING:
     from railmoo.report.choice import Choice
@@ -83,6 +83,9 @@ def solve(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="Of the algorithm, such as preset=paper."),
     ] = None,
+    start: Annotated[
+        Path | None, Option(metavar="DIR_OR_FILE", help="An earlier result, or a table of plans.")
+    ] = None,
     rule: options.Rule = "minmax",
     weights: options.Weights = None,
     cap: options.Cap = None,
@@ -107,7 +110,10 @@ def solve(
     folder = out or Path("out", problem.case_name)
     if out is None and (folder / "case.toml").exists():  # a fit, with a report of its own
         folder /= "result"
-    check_folder(folder, "result", RESULT_FILES)
+    if out is None and start and folder.resolve() in (start.resolve(), start.resolve().parent):
+        folder /= "replanned"
+    earlier = [start / "run.json" if start.is_dir() else start] if start else []
+    check_folder(folder, "result", RESULT_FILES, earlier)
     settings = options.typed_pairs(setting, "--setting")
     with terminal.progress("Solving") as progress:
         result = solving.solve(
@@ -117,9 +123,16 @@ def solve(
             evaluations=evaluations,
             settings=settings,
             progress=progress,
+            start=start,
         )
+    try:
+        choice = choice_of(result, rule, shares, caps)
+    except NoFeasiblePlanError as error:
+        result.save(folder, rule, weights=shares)
+        raise NoFeasiblePlanError(
+            f"{error}. The front is saved in {folder}, without the caps."
+        ) from None
     result.save(folder, rule, weights=shares, caps=caps)
-    choice = choice_of(result, rule, shares, caps)
     if as_json:
         terminal.emit({**summary(result), **_document(choice), "folder": folder})
         return
@@ -172,7 +185,8 @@ def plot(
     """Draw the fronts of several results in one figure."""
     from railmoo.files.folders import write_folder
     from railmoo.report.canvas import image
-    from railmoo.solving.result import plot_fronts, read_result
+    from railmoo.solving.folder import read_result
+    from railmoo.solving.result import plot_fronts
 
     names = [folder.resolve().name for folder in folders]
     keys = names if len(set(names)) == len(names) else map(str, folders)

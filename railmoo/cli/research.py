@@ -4,9 +4,11 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from railmoo.cli import options, terminal
+
+SOME_RUNS_FAILED = 4
 
 
 def campaign(
@@ -40,10 +42,11 @@ def campaign(
         "new_runs": done.new_runs,
         "failed": (done.runs["status"] == "failed").sum(),
     }
+    status = SOME_RUNS_FAILED if counts["failed"] else 0
     if as_json:
         shown = {name: done.tables[name] for name in ("summary", "ranks", "references")}
         terminal.emit({**counts, **shown, "folder": done.folder})
-        return
+        raise Exit(status)
     summary = (
         done.tables["summary"].query("indicator == 'hypervolume_ratio'").drop(columns="indicator")
     )
@@ -58,6 +61,7 @@ def campaign(
     )
     terminal.table(summary.assign(reference=summary["case"].map(kinds)).head(60), digits=6)
     terminal.say("", f"Report: {done.folder / 'report.html'}")
+    raise Exit(status)
 
 
 def uncertainty(

@@ -10,3 +10,5 @@ Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Columns: TypeAlias = dict[str, NDArray[Any]]
 """Named arrays with one row a plan."""
+Genes: TypeAlias = NDArray[Any]
+"""One row a plan, in the type of its Encoding."""

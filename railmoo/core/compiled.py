@@ -4,8 +4,10 @@ numba's cache notices a change only in a kernel's own file, so a kernel calls no
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -20,6 +22,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: sums keep their order, so a plan gets the same bits in any batch.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_most_threads: ContextVar[int] = ContextVar("most_threads", default=0)
 
 
 def kernel(function: _Function) -> _Function:
@@ -46,16 +49,36 @@ def fill_rows(
     return out
 
 
+def thread_count() -> int:
+    """As many as numba would use, without starting its threading library to ask."""
+    if _most_threads.get():
+        return _most_threads.get()
+    try:
+        numba.threading_layer()
+    except ValueError:  # so nobody has called set_num_threads
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    token = _most_threads.set(count)
+    try:
+        yield
+    finally:
+        _most_threads.reset(token)
+
+
 def map_blocks(
     function: Callable[[Any], Floats], rows: NDArray[Any], block_rows: int | None
 ) -> Floats:
-    """`function(rows)`, a block at a time on numba's number of threads if there are two blocks.
+    """`function(rows)`, a block at a time on several threads if there are two blocks.
 
     Kernels and NumPy release the interpreter, so the work around a kernel runs in parallel too.
     """
     if block_rows is None or len(rows) < 2 * block_rows:
         return function(rows)
-    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
+    with ThreadPoolExecutor(thread_count()) as pool:
         return np.concatenate(
             list(pool.map(function, np.array_split(rows, len(rows) // block_rows)))
         )

@@ -186,7 +186,10 @@ def _climb(likelihood: _Likelihood, free: int, total: float) -> tuple[Floats, fl
         curvature, step = hessian[:free, :free], np.zeros(2)
         if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).max() >= 0:
             break
-        step[:free] = np.linalg.solve(-curvature, gradient[:free])
+        try:
+            step[:free] = np.linalg.solve(-curvature, gradient[:free])
+        except np.linalg.LinAlgError:
+            break  # the likelihood is flat
         if gradient @ step < _SETTLED * total and at[1] > 1e-6:
             return at, value, curvature
         for _ in range(60):

@@ -1,101 +1,212 @@
 """The search space as algorithms see it: rows of genes, and ways to draw and vary them."""
 
 import math
+from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from railmoo.core.arrays import Floats
+from railmoo.core import variation
+from railmoo.core.arrays import Floats, Genes
 from railmoo.errors import InputError
 
 CHUNK_GENES = 200_000
+CROSSOVER_RATE = 0.9
 
-_SBX_INDEX = 15
-_SMALLEST_REAL_STEP = 1e-3  # of a gene's range
+_ORDER_PROBLEMS = {"FlowshopScheduling", "TravelingSalesman"}  # pymoo declares them as boxes
 
 
 class Encoding:
     """A box of genes, each whole or real. A study subclasses it where it knows better moves."""
 
+    dtype: type[Any] = float
+
     def __init__(self, lower: ArrayLike, upper: ArrayLike, whole: ArrayLike = True) -> None:
-        self.upper = np.asarray(upper, dtype=float)
+        self.upper = np.array(upper, dtype=float)
         self.lower = np.broadcast_to(lower, self.upper.shape).astype(float)
         self.whole = np.broadcast_to(whole, self.upper.shape).astype(bool)
         self.span = self.upper - self.lower
+        self.shape: tuple[int, ...] = self.span.shape
+        """Of one plan. Its row of genes is that, flattened."""
+        self._all_whole, self._any_whole = bool(self.whole.all()), bool(self.whole.any())
 
-    @property
+    @cached_property
     def size(self) -> int | None:
         """How many rows of genes there are, or None if a gene is real."""
-        return math.prod(int(span) + 1 for span in self.span) if self.whole.all() else None
+        spans = Counter(self.span.tolist()).items()
+        return math.prod((int(span) + 1) ** n for span, n in spans) if self._all_whole else None
 
-    def rows(self, start: int, stop: int) -> Floats:
+    def plain(self) -> "Encoding":
+        """The same space, with nothing of what a study knows about it."""
+        return Encoding(self.lower, self.upper, self.whole)
+
+    def as_rows(self, genes: Any) -> Genes:
+        """Numbers, one row a plan, or an InputError."""
+        if genes is None:
+            raise InputError("there are no variables (None), as when a run found nothing feasible")
+        try:
+            rows = np.atleast_2d(genes)
+            rows = rows.astype(float) if rows.dtype == object else rows
+        except (TypeError, ValueError, OverflowError):
+            rows = np.empty(0, dtype=str)
+        if rows.dtype.kind not in "biuf":
+            raise InputError("the variables must be rows of real numbers, all of one length")
+        if rows.ndim != 2 or rows.shape[1] != len(self.span):
+            raise InputError(
+                f"a plan of this problem has {len(self.span):,} variables, and these have the "
+                f"shape {np.shape(genes)}; give one row a plan"
+            )
+        return rows
+
+    def checked(self, genes: Any, *, any_range: bool = False) -> Genes:
+        """The one check before genes reach a kernel. A whole gene may be half a step outside."""
+        rows, (lowest, highest) = self.as_rows(genes), self._allowed
+        good = np.isfinite(rows) if any_range else (rows >= lowest) & (rows <= highest)
+        if not good.all():
+            row, gene = np.argwhere(~good)[0]
+            raise InputError(
+                f"variable {gene} of plan {row} is {rows[row, gene]}, and must be a number from "
+                f"{self.lower[gene]:g} to {self.upper[gene]:g}"
+            )
+        return rows
+
+    @cached_property
+    def _allowed(self) -> tuple[Floats, Floats]:
+        slack = np.where(self.whole, 0.5, 1e-9 * (1 + np.abs(self.lower) + np.abs(self.upper)))
+        return self.lower - slack, self.upper + slack
+
+    def rows(self, start: int, stop: int) -> Genes:
         """Rows `start` to `stop` of the whole space, the last gene changing fastest."""
         genes = np.empty((stop - start, len(self.span)))
         rest = np.arange(start, stop)
         for gene in reversed(range(len(self.span))):
             rest, genes[:, gene] = np.divmod(rest, int(self.span[gene]) + 1)
         genes += self.lower
-        return genes
+        return genes.astype(self.dtype, copy=False)
 
-    def snap(self, genes: Floats) -> Floats:
+    def snap(self, genes: Genes) -> Genes:
         """The nearest valid genes, so that operators made for real numbers work too."""
-        inside = np.minimum(np.maximum(np.asarray(genes, dtype=float), self.lower), self.upper)
-        return np.asarray(np.where(self.whole, np.rint(inside), inside))
+        return self.rounded(np.minimum(np.maximum(genes, self.lower), self.upper))
 
-    def repair(self, genes: Floats) -> Floats:
+    def rounded(self, genes: Genes) -> Genes:
+        """With whole genes whole, inside the box or not."""
+        if not self._any_whole:
+            return genes
+        nearest: Floats = np.rint(genes, dtype=float) + 0.0  # adding 0 turns -0.0 into 0.0
+        return nearest if self._all_whole else np.where(self.whole, nearest, genes)
+
+    def repair(self, genes: Genes) -> Genes:
         """Valid genes near `genes`, feasible if the study knows how."""
         return self.snap(genes)
 
-    def sample(self, size: int, rng: Generator) -> Floats:
+    def sample(self, size: int, rng: Generator) -> Genes:
         offset = rng.random((size, len(self.span))) * (self.span + self.whole)
         return self.repair(self.lower + np.where(self.whole, np.floor(offset), offset))
 
-    def cross(self, mothers: Floats, fathers: Floats, rng: Generator) -> tuple[Floats, Floats]:
-        """Swap half the genes. Real genes are also spread, by simulated binary crossover."""
-        spread = np.where(rng.random(mothers.shape) < 0.5, -1.0, 1.0)
-        if not self.whole.all():
-            draw = rng.random(mothers.shape)
-            factor = np.where(draw < 0.5, 2 * draw, 0.5 / (1 - draw)) ** (1 / (_SBX_INDEX + 1))
-            spread *= np.where(self.whole, 1.0, factor)
-        middle, half = (mothers + fathers) / 2, (mothers - fathers) / 2
-        return self.snap(middle + spread * half), self.snap(middle - spread * half)
+    def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
+        mothers, fathers = (
+            np.ascontiguousarray(mothers, float),
+            np.ascontiguousarray(fathers, float),
+        )
+        return variation.cross(mothers, fathers, *self._box, variation.seed_from(rng))
 
-    def mutate(self, genes: Floats, rng: Generator) -> Floats:
-        """Move one gene a row, on average, by a step of any order of magnitude."""
-        rows, columns = np.nonzero(rng.random(genes.shape) < min(0.5, 1 / len(self.span)))
-        span, whole, now = self.span[columns], self.whole[columns], genes[rows, columns]
-        draw = rng.random(len(rows))
-        step = np.where(whole, np.floor((span + 1) ** draw), span * _SMALLEST_REAL_STEP**draw)
-        up = np.where(whole & (span == 1), now == self.lower[columns], rng.random(len(rows)) < 0.5)
+    def mutate(self, genes: Genes, rng: Generator) -> Genes:
+        mutants = np.array(genes, dtype=float, order="C")
+        variation.mutate(mutants, *self._box, variation.seed_from(rng))
+        return mutants
+
+    @property
+    def _box(self) -> tuple[Floats, Floats, Any]:
+        return self.lower, self.upper, self.whole
+
+
+class Bits(Encoding):
+    """An array of yes and no, a byte each."""
+
+    dtype = bool
+
+    def __init__(self, *shape: int) -> None:
+        super().__init__(0, np.ones(math.prod(shape)))
+        self.shape = shape
+
+    def plain(self) -> "Bits":
+        return Bits(*self.shape)
+
+    def checked(self, genes: Any, *, any_range: bool = False) -> Genes:
+        rows = self.as_rows(genes)
+        return rows if rows.dtype == bool else super().checked(rows, any_range=any_range)
+
+    def snap(self, genes: Genes) -> Genes:
+        return genes if genes.dtype == bool else genes > 0.5
+
+    rounded = snap
+
+    def sample(self, size: int, rng: Generator) -> Genes:
+        return self.repair(rng.integers(0, 2, (size, len(self.span)), dtype=bool))
+
+    def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
+        swapped = (mothers ^ fathers) & rng.integers(0, 2, mothers.shape, dtype=bool)
+        return mothers ^ swapped, fathers ^ swapped
+
+    def mutate(self, genes: Genes, rng: Generator) -> Genes:
+        """Flip one bit a row, on average."""
         mutants = genes.copy()
-        mutants[rows, columns] = now + np.where(up, step, -step)
-        return self.snap(mutants)
+        flips = rng.binomial(genes.size, min(0.5, 1 / len(self.span)))
+        mutants.ravel()[rng.choice(genes.size, flips, replace=False)] ^= True
+        return mutants
+
+
+class Orders(Encoding):
+    """Permutations. Any row stands for the order of its values, so all operators keep to them."""
+
+    size = None
+
+    def __init__(self, items: int) -> None:
+        super().__init__(0, np.full(items, items - 1), whole=False)
+
+    def plain(self) -> "Orders":
+        return self
+
+    def snap(self, genes: Genes) -> Genes:
+        return np.asarray(genes.argsort(axis=1, kind="stable").argsort(axis=1), dtype=float)
+
+    rounded = snap
 
 
 def encoding_of(problem: Any) -> Encoding:
     """A study's own encoding, or one made from any pymoo problem's bounds and `vtype`."""
     if isinstance(own := getattr(problem, "encoding", None), Encoding):
         return own
-    if getattr(problem, "vars", None) is not None:
+    if getattr(problem, "vars", None) is not None or problem.n_var < 1:
         raise InputError(
-            f"{problem.name()} has named variables of mixed types; railmoo needs one numeric "
-            "vector. Use pymoo's MixedVariableGA with pymoo.optimize.minimize"
+            f"{problem.name()} has named variables of mixed types, or none; railmoo needs one "
+            "numeric vector. Use pymoo's MixedVariableGA with pymoo.optimize.minimize"
         )
+    if any(kind.__name__ in _ORDER_PROBLEMS for kind in type(problem).__mro__):
+        return Orders(problem.n_var)
     kind = np.dtype(problem.vtype or float).kind
     if kind == "b":
-        return Encoding(0, np.ones(problem.n_var))
-    if not problem.has_bounds() or not np.isfinite([problem.xl, problem.xu]).all():
+        return Bits(problem.n_var)
+    if kind not in "iuf":
+        raise InputError(f"{problem.name()} has variables of {problem.vtype}; they must be numbers")
+    shapes = {np.shape(problem.xl), np.shape(problem.xu)}
+    if shapes != {(problem.n_var,)} or not np.isfinite([problem.xl, problem.xu]).all():
         raise InputError(f"{problem.name()} has no finite bounds; give it xl and xu")
-    return Encoding(problem.xl, problem.xu, kind in "iu")
+    whole = kind in "iu"
+    lower, upper = (np.ceil(problem.xl), np.floor(problem.xu)) if whole else problem.bounds()
+    if (lower > upper).any():
+        raise InputError(f"{problem.name()} has a variable with no value from xl to xu")
+    return Encoding(lower, upper, whole)
 
 
-def as_variables(problem: Any, genes: Floats) -> Any:
+def as_variables(problem: Any, genes: Genes) -> Any:
     """`genes` in the type that the problem asks for."""
     return genes if problem.vtype is None else genes.astype(problem.vtype, copy=False)
 
 
-def chunks(genes: NDArray[Any]) -> list[NDArray[Any]]:
+def chunks(genes: Genes) -> list[Genes]:
     """Rows in pieces that are small enough to copy freely."""
-    return np.array_split(genes, max(1, min(len(genes), genes.size // CHUNK_GENES)))
+    return np.array_split(genes, max(1, min(len(genes), genes.nbytes // (8 * CHUNK_GENES))))

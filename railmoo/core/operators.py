@@ -8,42 +8,74 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 
-from railmoo.core.encoding import as_variables, encoding_of
+from railmoo.core.arrays import Genes
+from railmoo.core.encoding import CHUNK_GENES, CROSSOVER_RATE, Encoding, as_variables, encoding_of
+from railmoo.core.novelty import Novelty, Seen
 
-CROSSOVER_RATE = 0.9
+_SPARE_SAMPLES = 500
 
 
-class EncodingSampling(Sampling):  # type: ignore[misc]
+class _ByEncoding:
+    informed: bool = True
+    """Whether to use what a study knows about its plans."""
+
+    def encoding(self, problem: Any) -> Encoding:
+        return encoding_of(problem) if self.informed else encoding_of(problem).plain()
+
+    def genes(self, problem: Any, variables: Any) -> Genes:
+        encoding = encoding_of(problem)
+        return encoding.snap(encoding.checked(variables, any_range=True))
+
+
+class EncodingSampling(_ByEncoding, Sampling):  # type: ignore[misc]
     def _do(self, problem: Any, n_samples: int, *_: Any, random_state: Any, **__: Any) -> Any:
         # Distinct if it can be: pymoo drops repeats, and C-TAEA hangs on a short population.
-        genes = encoding_of(problem).sample(2 * n_samples + 500, random_state)
-        first = np.sort(np.unique(genes, axis=0, return_index=True)[1])
-        return as_variables(problem, genes[np.resize(first, n_samples)])
+        spare = min(n_samples + _SPARE_SAMPLES, CHUNK_GENES // problem.n_var)
+        genes = self.encoding(problem).sample(n_samples + spare, random_state)
+        return as_variables(problem, genes[np.resize(Seen().claim(genes, n_samples), n_samples)])
 
 
-class EncodingCrossover(Crossover):  # type: ignore[misc]
+class EncodingCrossover(_ByEncoding, Crossover):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(n_parents=2, n_offsprings=2, prob=CROSSOVER_RATE)
 
     def _do(self, problem: Any, parents: Any, *_: Any, random_state: Any, **__: Any) -> Any:
-        mothers, fathers = parents.astype(float)
-        return np.stack(encoding_of(problem).cross(mothers, fathers, random_state))
+        mothers, fathers = (self.genes(problem, each) for each in parents)
+        return np.stack(self.encoding(problem).cross(mothers, fathers, random_state))
 
 
-class EncodingMutation(Mutation):  # type: ignore[misc]
-    def _do(self, problem: Any, genes: Any, *_: Any, random_state: Any, **__: Any) -> Any:
-        return encoding_of(problem).mutate(genes.astype(float), random_state)
+class EncodingMutation(_ByEncoding, Mutation):  # type: ignore[misc]
+    def _do(self, problem: Any, variables: Any, *_: Any, random_state: Any, **__: Any) -> Any:
+        return self.encoding(problem).mutate(self.genes(problem, variables), random_state)
 
 
-class EncodingRepair(Repair):  # type: ignore[misc]
-    def _do(self, problem: Any, genes: Any, **_: Any) -> Any:
-        return as_variables(problem, encoding_of(problem).repair(genes.astype(float)))
+class EncodingRepair(_ByEncoding, Repair):  # type: ignore[misc]
+    def _do(self, problem: Any, variables: Any, **_: Any) -> Any:
+        return as_variables(problem, self.encoding(problem).repair(self.genes(problem, variables)))
 
 
-def operators() -> dict[str, Any]:
-    return {
+class UntriedRepair(_ByEncoding, Repair):  # type: ignore[misc]
+    """Also replaces each plan that the run has tried, where pymoo's elimination of duplicates
+    compares all pairs and retries a hundred times. One object serves one run."""
+
+    _novelty: Novelty | None = None
+
+    def _do(self, problem: Any, variables: Any, *, random_state: Any, **_: Any) -> Any:
+        self._novelty = self._novelty or Novelty(self.encoding(problem))
+        genes = self.genes(problem, variables)
+        fresh = self._novelty.fresh(genes, random_state)
+        if len(fresh) < len(genes):
+            fresh = np.concatenate([fresh, self.encoding(problem).repair(genes[len(fresh) :])])
+        return as_variables(problem, fresh)
+
+
+def operators(*, informed: bool = True, untried: bool = False) -> dict[str, Any]:
+    made: dict[str, _ByEncoding] = {
         "sampling": EncodingSampling(),
         "crossover": EncodingCrossover(),
         "mutation": EncodingMutation(),
-        "repair": EncodingRepair(),
+        "repair": UntriedRepair() if untried else EncodingRepair(),
     }
+    for operator in made.values():
+        operator.informed = informed
+    return made

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from railmoo.core.arrays import Floats
-from railmoo.errors import InputError, suggest
+from railmoo.errors import InputError, SharesError, suggest
 
 CASE_FORMAT = 1
 MAX_GRID_POINTS = 100_000
@@ -91,10 +91,16 @@ class Invalid(ValueError):
         self.location = location
 
 
+class _NotUnitSum(Invalid):
+    pass
+
+
 def require_unit_sum(shares: Iterable[float], *location: str | int, what: str = "") -> None:
     total = math.fsum(shares)
     if abs(total - 1) > SUM_TOLERANCE:
-        raise Invalid(*location, reason=f"{what or 'the shares'} must sum to 1, not {total:.7g}")
+        raise _NotUnitSum(
+            *location, reason=f"{what or 'the shares'} must sum to 1, not {total:.7g}"
+        )
 
 
 def require_distinct(names: Iterable[Any], table: str) -> None:
@@ -183,7 +189,8 @@ def validate(
         reason = reason.replace("a integer", "a whole number")
         if not isinstance(fault["input"], list | dict):
             reason += f", not {repr(fault['input'])[:60]}"
-    raise InputError(f"{name(location)}: {reason}" if location else reason)
+    kind = SharesError if isinstance(cause, _NotUnitSum) else InputError
+    raise kind(f"{name(location)}: {reason}" if location else reason)
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:
@@ -192,3 +199,10 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if type(value) is not int or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}")
     return value
+
+
+def mapping(name: str, values: Any) -> dict[Any, Any]:
+    """Check an argument that gives values by name. None gives none."""
+    if values is not None and not hasattr(values, "items"):
+        raise InputError(f"{name} must be a mapping of names to values, not {values!r}")
+    return {} if values is None else dict(values.items())

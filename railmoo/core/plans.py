@@ -9,17 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from railmoo.core.arrays import Flags, Floats
-from railmoo.core.parameters import Range
-from railmoo.core.text import split_list
+from railmoo.core.text import PlanTable, split_list
 from railmoo.errors import InputError, require_known
 
+NUMBER_COLUMN = "plan"
 
-def grid(values: Range | Sequence[Any]) -> Range | NDArray[Any]:
-    """The values of a plan column as an array, unless they are a continuous range."""
-    if not isinstance(values, Range):
-        return np.asarray(values)
-    points = values.grid()
-    return values if points is None else points
+
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """Plans that are tables in themselves are known by a number."""
+    cells = (values.iloc[0] for _, values in table.items() if len(table) and values.dtype == object)
+    if any(isinstance(cell, PlanTable) for cell in cells):
+        table.insert(0, NUMBER_COLUMN, np.arange(1, len(table) + 1))
+    return table
 
 
 def columns(
@@ -38,7 +39,7 @@ def columns(
         if needed := [name for name in absent if name not in optional]:
             raise InputError(f"the plan lacks {', '.join(needed)}; it needs {', '.join(names)}")
     cells: dict[str, Any] = {name: given.get(name, optional.get(name)) for name in names}
-    listed = {name: list(v) for name, v in cells.items() if pd.api.types.is_list_like(v)}
+    listed = {name: list(v) for name, v in cells.items() if _holds_many(v)}
     lengths = {name: len(values) for name, values in listed.items()}
     if len(set(lengths.values())) > 1:
         raise InputError(f"the plan columns differ in length: {lengths}")
@@ -46,7 +47,11 @@ def columns(
     return {name: listed[name] if name in listed else [cells[name]] * size for name in names}
 
 
-def _number(cell: Any) -> float:
+def _holds_many(cell: Any) -> bool:
+    return pd.api.types.is_list_like(cell) and not isinstance(cell, pd.DataFrame | Mapping)
+
+
+def as_number(cell: Any) -> float:
     try:
         return math.nan if isinstance(cell, bool | np.bool_) else float(cell)
     except (TypeError, ValueError, OverflowError):
@@ -61,7 +66,7 @@ def numbers(
     *,
     whole: bool = False,
 ) -> Floats:
-    values = np.fromiter(map(_number, cells), dtype=float, count=len(cells))
+    values = np.fromiter(map(as_number, cells), dtype=float, count=len(cells))
     bad = ~np.isfinite(values) | (values < least) | (values > most)
     if whole:
         bad |= values != np.rint(values)

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from railmoo.core.arrays import Floats
+from railmoo.core.parameters import mapping
 from railmoo.core.pareto import nondominated, scaled
-from railmoo.core.plans import numbers
+from railmoo.core.plans import as_number, numbers
 from railmoo.errors import InputError, NoFeasiblePlanError, located, require_known
 
 Weights = Sequence[float] | Mapping[str, float] | None
@@ -54,7 +55,9 @@ def decide(
     """
     objectives, maximize = _names(objectives), _names(maximize)
     shares = check_rule(rule, objectives, weights)
-    caps = dict(caps or {})
+    caps = mapping("caps", caps)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"give the plans as a DataFrame, not {type(frame).__name__}")
     for name in maximize:
         require_known("column to maximize", name, [*objectives, *caps])
     if frame.empty:
@@ -93,14 +96,22 @@ def check_rule(rule: str, objectives: Sequence[str], weights: Weights) -> Floats
 
 
 def _names(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+    listed: list[Any] = list(names) if pd.api.types.is_list_like(names) else [names]
+    if not all(map(pd.api.types.is_hashable, listed)):
+        raise InputError(f"name each column once, in a list, not as {names!r}")
+    return listed
 
 
 def _minimised(frame: pd.DataFrame, name: str, maximize: list[str]) -> Floats:
     require_known("column", name, frame.columns)
     if list(frame.columns).count(name) > 1:
         raise InputError(f"two columns are called {name!r}; rename one")
-    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    cells = frame[name]
+    values = (
+        cells.to_numpy(float, na_value=np.nan)
+        if cells.dtype.kind in "biuf"
+        else np.array(list(map(as_number, cells)))
+    )
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
         raise InputError(

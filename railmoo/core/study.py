@@ -1,50 +1,57 @@
 """The base of every study: a pymoo Problem that also speaks in the user's columns and units.
 
-    genes ---decode--> plans --compute--> figures --limits--> constraints
-    user's columns --parse--^  '--present--> user's columns
+    genes <--encode-- plans --compute--> figures --limits--> constraints
+      '-----decode----^ | ^---parse--- user's columns
+                        '--present--> user's columns
 
 Plans are whatever columns `compute` finds handy. In a simple study they are the user's own, and
-only `variables` and `compute` need writing.
+only `variables` and `compute` need writing. This file is the face that studies and users see. The
+work is done by `grid`, `constraints`, `encoding` and `enumeration`.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from types import GenericAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pymoo.core.problem import Problem
 
+from railmoo.core import constraints, enumeration
 from railmoo.core import plans as user_plans
-from railmoo.core.arrays import Columns, Floats
+from railmoo.core.arrays import Columns, Floats, Genes
+from railmoo.core.batch import Batch
 from railmoo.core.compiled import map_blocks
+from railmoo.core.constraints import Limit as Limit
 from railmoo.core.encoding import Encoding, chunks
+from railmoo.core.front import Found
+from railmoo.core.grid import Grid
+from railmoo.core.method import Method
 from railmoo.core.operators import operators
 from railmoo.core.parameters import Case, Range, validate
-from railmoo.core.text import count, plain, show
-from railmoo.errors import InputError, NoFeasiblePlanError, located, require_known
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MAX_ENUMERATED_PLANS = 50_000_000
+from railmoo.core.text import plain, show
+from railmoo.errors import InputError, NoFeasiblePlanError
 
 Plan = Mapping[str, Any]
 """One row of a front or of `assess`."""
 
 _Case = TypeVar("_Case", bound=Case)
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Limit(NamedTuple):
-    """The constraint `column <= bound`, set by the case key `key`."""
+    class _OfCase(Generic[_Case]): ...
+else:
 
-    key: str
-    column: str
-    bound: float
+    class _OfCase:
+        """pymoo's wrappers subclass each of a problem's bases, which `Generic` does not allow."""
+
+        __class_getitem__ = classmethod(GenericAlias)
 
 
-class Study(Problem, Generic[_Case]):  # type: ignore[misc]
+class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     """A planning problem with named objectives, all minimised."""
 
     schema: ClassVar[type[Case]] = Case
@@ -60,9 +67,11 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
     """Other figures whose highest plan is shown too, and what to call that plan."""
     optional: ClassVar[Mapping[str, Any]] = {}
     """Plan columns that `assess` may go without, and the value that they then take."""
-    block_rows: ClassVar[int | None] = None
+    own_methods: ClassVar[Mapping[str, Method]] = {}
+    """By name. The first is the study's default."""
+    block_rows: int | None = None
     """If set, a larger population is split into blocks that `compute` gets on several threads."""
-    max_enumerated_plans = MAX_ENUMERATED_PLANS
+    max_enumerated_plans = enumeration.MAX_ENUMERATED_PLANS
     input_files: Sequence[Path] = ()
     """What the case was read from. No output takes the place of one of these."""
 
@@ -72,10 +81,15 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
         self.case_name = type(self).__name__
         self.objectives = list(self.objectives)
         self.prepare()
-        self._grids = {name: user_plans.grid(values) for name, values in self.variables().items()}
-        self.plan_columns = list(self.plan_columns or self._grids)
+        self._grid = Grid(self.variables())
+        self.plan_columns = list(self.plan_columns or self._grid.columns)
         self.encoding = self.make_encoding()
-        self._limits = [*self.limits(), *self._caps()]
+        self._limits = list(self.limits())
+        if self.case.caps:
+            plans = self.decode(self.encoding.snap(self.encoding.lower[None]))
+            self._limits += constraints.caps_as_limits(
+                self.case.caps, plans | self._computed(plans)
+            )
         super().__init__(
             n_var=len(self.encoding.lower),
             n_obj=len(self.objectives),
@@ -120,32 +134,30 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
     # What a study writes when its plans are more than one gene a column.
 
     def make_encoding(self) -> Encoding:
-        if not self._grids:
+        if not self._grid.columns:
             raise InputError(f"{type(self).__name__} has no plan columns; define variables()")
-        for name, values in self._grids.items():
-            if not isinstance(values, Range) and not len(values):
-                raise InputError(f"the plan column {name} has no values; give it some")
-        boxes = [
-            (values.min, values.max, False)
-            if isinstance(values, Range)
-            else (0, len(values) - 1, 1)
-            for values in self._grids.values()
-        ]
-        return Encoding(*zip(*boxes, strict=True))
+        return self._grid.encoding()
 
-    def decode(self, genes: Floats) -> Columns:
-        return {
-            name: gene if isinstance(values, Range) else values[gene.astype(np.int64)]
-            for (name, values), gene in zip(self._grids.items(), genes.T, strict=True)
-        }
+    def decode(self, genes: Genes) -> Columns:
+        return self._grid.decode(genes)
+
+    def encode(self, plans: Columns) -> Genes:
+        """The inverse of `decode`, for warm starts. Plans that are just their genes need none."""
+        if plans.keys() == self._grid.columns.keys():
+            return self._grid.encode(plans)
+        genes = np.hstack([np.reshape(column, (len(column), -1)) for column in plans.values()])
+        if genes.dtype.kind in "biuf" and genes.shape[1] == self.n_var:
+            again = self.decode(self.encoding.snap(genes))
+            if all(np.array_equal(again.get(name, ()), plans[name]) for name in plans):
+                return genes
+        raise InputError(f"{type(self).__name__} cannot start from plans; define encode(plans)")
 
     def parse(self, given: Mapping[str, list[Any]]) -> Columns:
-        return {
-            name: user_plans.numbers(name, given[name])
-            if isinstance(values, Range) or values.dtype.kind in "iuf"
-            else user_plans.choices(name, given[name], values.tolist())
-            for name, values in self._grids.items()
-        }
+        return self._grid.parse(given)
+
+    def plans_in(self, source: Any, **reading: Any) -> Mapping[str, Any] | None:
+        """The plan columns from a file or DataFrame in a form of the study's own, if it has one."""
+        return None
 
     def present(self, plans: Columns) -> Mapping[str, Any]:
         return plans
@@ -156,8 +168,11 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
         """Why `exact` cannot solve this case, or None if it can."""
         return self.enumeration_obstacle()
 
-    def exact_genes(self) -> NDArray[Any] | None:
-        """Rows of genes among which the whole front lies. None asks for enumeration."""
+    def exact_genes(self) -> Found | Genes | None:
+        """Rows of genes on or near the front. None asks for enumeration.
+
+        They count as the exact front only in a `Found` that says that it is complete.
+        """
         return None
 
     def require_feasible(self) -> None:
@@ -173,7 +188,7 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
         """
         parsed = self.read_plans(plans)
         figures = self._computed(parsed)
-        table = self._tabulate(parsed, figures)
+        table = user_plans.numbered(self._tabulate(parsed, figures))
         table["feasible"] = np.all(self.excess(parsed | figures) <= 0, axis=1)
         return table.set_axis(plans.index) if isinstance(plans, pd.DataFrame) else table
 
@@ -183,17 +198,22 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
             user_plans.columns(plans, self.plan_columns, self.optional, list(self.labels))
         )
 
-    def operators(self) -> dict[str, Any]:
-        """Sampling, crossover, mutation and repair that suit the encoding, as pymoo keywords."""
-        return operators()
-
     def tabulate(self, genes: Any) -> pd.DataFrame:
         """The plans and figures that rows of genes, such as pymoo's `res.X`, stand for."""
         tables = []
-        for chunk in chunks(np.atleast_2d(genes)):
+        for chunk in chunks(self.encoding.checked(genes)):
             plans = self.decode(self.encoding.snap(chunk))
             tables.append(self._tabulate(plans, self._computed(plans)))
-        return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+        return user_plans.numbered(
+            pd.concat(tables, ignore_index=True) if tables[1:] else tables[0]
+        )
+
+    def operators(self, *, informed: bool = True) -> dict[str, Any]:
+        """Sampling, crossover, mutation and repair that suit the encoding, as pymoo keywords.
+
+        If not `informed`, they know only the type and the bounds of each gene.
+        """
+        return operators(informed=informed)
 
     def label(self, column: str) -> str:
         words = self.labels.get(column, column)
@@ -201,34 +221,28 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
 
     def enumeration_obstacle(self) -> str | None:
         """Why not every plan can be tried, or None if they can."""
-        size = self.encoding.size
-        if size is None:
-            real = [name for name, values in self._grids.items() if isinstance(values, Range)]
-            return f"the range of {', '.join(real) or 'a gene'} has no step"
-        if size <= self.max_enumerated_plans:
-            return None
-        grids = [(name, v) for name, v in self._grids.items() if not isinstance(v, Range)]
-        cause = ", ".join(f"{name} has {count(len(values), 'value')}" for name, values in grids)
-        plans = f"{size:,}" if size < 10**15 else f"about 10^{int(size.bit_length() * 0.30103)}"
-        return f"{plans} plans are past the limit of {self.max_enumerated_plans:,}" + (
-            f" ({cause}: a larger step gives fewer)" if cause else ""
+        if self.encoding.size is None:
+            return f"the range of {', '.join(self._grid.continuous()) or 'a gene'} has no step"
+        obstacle = enumeration.size_obstacle(self.encoding, self.max_enumerated_plans)
+        sizes = self._grid.sizes()
+        return (
+            f"{obstacle} ({sizes}: a larger step gives fewer)" if obstacle and sizes else obstacle
         )
 
-    def infeasible(self, genes: Floats, opening: str, called: str = "nearest") -> Exception:
+    def excess(self, figures: Columns) -> Floats:
+        """By what share of its bound each plan passes each limit."""
+        return constraints.excess(self._limits, figures, len(figures[self.objectives[0]]))
+
+    def broken_limits(self, plan: Plan) -> list[str]:
+        return constraints.broken(self._limits, plan)
+
+    def infeasible(self, genes: Genes, opening: str, called: str = "nearest") -> Exception:
         """The error that names the constraints which `genes`, the best try, breaks."""
-        plan = plain(self.tabulate(genes).iloc[0])
+        plan = plain(self.tabulate(genes).iloc[0], keep_tables=True)
         broken = "; ".join(self.broken_limits(plan))
         return NoFeasiblePlanError(
             f"{opening}. The {called} plan: {self.describe(plan)} It breaks {broken}."
         )
-
-    def broken_limits(self, plan: Plan) -> list[str]:
-        return [
-            f"{key} ({column} is {show(plan[column], 8)}, and may be at most "
-            f"{show(float(bound), 8)})"
-            for key, column, bound in self._limits
-            if plan[column] is None or plan[column] > bound
-        ]
 
     def _computed(self, plans: Columns) -> Columns:
         figures, size = self.compute(plans), len(next(iter(plans.values())))
@@ -240,44 +254,47 @@ class Study(Problem, Generic[_Case]):  # type: ignore[misc]
                 )
         return figures
 
-    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        values = map_blocks(self._objectives_and_excess, x, self.block_rows)
-        out["F"] = values[:, : self.n_obj]
-        if self._limits:
-            out["G"] = values[:, self.n_obj :]
-
-    def _objectives_and_excess(self, genes: Floats) -> Floats:
-        plans = self.decode(self.encoding.snap(genes))
-        figures = self._computed(plans)
-        return np.column_stack(
-            [*(figures[name] for name in self.objectives), self.excess(plans | figures)]
-        )
-
-    def excess(self, figures: Columns) -> Floats:
-        """By what share of its bound each plan passes each limit."""
-        excess = np.empty((len(figures[self.objectives[0]]), len(self._limits)))
-        for index, (_, column, bound) in enumerate(self._limits):
-            excess[:, index] = (figures[column] - bound) / (abs(bound) or 1.0)
-        excess[np.isnan(excess)] = 1.0  # a plan without the figure does not meet its cap
-        return excess
-
-    def _caps(self) -> list[Limit]:
-        if not self.case.caps:
-            return []
-        plans = self.decode(self.encoding.lower[None])
-        columns = {
-            name: np.asarray(values) for name, values in (plans | self._computed(plans)).items()
-        }
-        numeric = [
-            name
-            for name, values in columns.items()
-            if values.ndim == 1 and values.dtype.kind in "iuf"
-        ]
-        with located("caps"):
-            for column in self.case.caps:
-                require_known("column", column, numeric)
-        return [Limit(f"caps.{column}", column, cap) for column, cap in self.case.caps.items()]
-
     def _tabulate(self, plans: Columns, figures: Columns) -> pd.DataFrame:
         objectives = {name: figures[name] for name in self.objectives}
         return pd.DataFrame({**self.present(plans), **objectives, **figures})
+
+    # What pymoo asks of a problem.
+
+    def evaluate(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        rows = self.encoding.as_rows(X)
+        return super().evaluate(rows if np.ndim(X) == 2 else rows[0], *args, **kwargs)
+
+    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        values = map_blocks(self._objectives_and_excess, self.encoding.as_rows(x), self.block_rows)
+        out["F"] = values[:, : len(self.objectives)]
+        if self._limits:
+            out["G"] = values[:, len(self.objectives) :]
+
+    def _objectives_and_excess(self, genes: Genes) -> Floats:
+        plans = self.decode(self.encoding.snap(self.encoding.checked(genes)))
+        figures = self._computed(plans)
+        excess = [self.excess(plans | figures)] if self._limits else []
+        return np.column_stack([*(figures[name] for name in self.objectives), *excess])
+
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Floats | None:
+        return self._exact_front and self._exact_front.objectives
+
+    def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Genes | None:
+        return self._exact_front and self._exact_front.genes.astype(self.encoding.dtype)
+
+    @cached_property
+    def _exact_front(self) -> Batch | None:
+        """In order of the first objective, as pymoo sorts it, so that front and set align."""
+        study: Any = getattr(self, "__object__", self)  # inside one of pymoo's wrappers
+        try:
+            study.require_feasible()
+            found = None if study.exact_obstacle() else study.exact_genes()
+        except (NoFeasiblePlanError, InputError):
+            return None
+        if isinstance(found, Found) and found.complete:
+            best = enumeration.front_among(study, study.encoding, found.genes).best
+        elif study.enumeration_obstacle() is None:
+            best = enumeration.enumerate_front(study, study.encoding).best
+        else:
+            return None
+        return best if best and best.violation[0] <= 0 else None

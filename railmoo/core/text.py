@@ -5,13 +5,31 @@ import math
 import re
 import shlex
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_ITEMS_SHOWN = 200
 _BARE = re.compile(r"""[^\s,;'"\[\]]+""")
+
+
+class PlanTable:
+    """A plan that is a table in itself, such as a list of work, held in one cell of a front."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+
+    def __repr__(self) -> str:
+        return f"<{count(len(self.frame), 'row')}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PlanTable) and np.array_equal(self.frame, other.frame)
+
+    def __hash__(self) -> int:
+        return hash(self.frame.shape)
 
 
 def printable(text: str) -> str:
@@ -20,7 +38,7 @@ def printable(text: str) -> str:
 
 
 def is_missing(value: Any) -> bool:
-    return not isinstance(value, list | tuple | np.ndarray) and bool(pd.isna(value) or value == "")
+    return pd.api.types.is_scalar(value) and bool(pd.isna(value) or value == "")
 
 
 def show(value: Any, digits: int = 4) -> str:
@@ -30,7 +48,8 @@ def show(value: Any, digits: int = 4) -> str:
     ('625,066', '0.06881', '4', '3 9')
     """
     if isinstance(value, list):
-        return join_list(value) or "none"
+        more = f" and {len(value) - _MOST_ITEMS_SHOWN:,} more" if value[_MOST_ITEMS_SHOWN:] else ""
+        return printable(join_list(value[:_MOST_ITEMS_SHOWN]) + more) or "none"
     if is_missing(value):
         return "-"
     if isinstance(value, bool | np.bool_):
@@ -53,7 +72,7 @@ def count(number: float, noun: str) -> str:
 
 
 def join_list(items: Iterable[Any]) -> str:
-    """A list in one cell: items apart by spaces, quoted where they hold one."""
+    """A list in one cell: items with spaces between them, quoted where they hold one."""
     words = ("" if item is None else str(item) for item in items)
     return " ".join(
         w if _BARE.fullmatch(w) else "'" + w.replace("'", "'\"'\"'") + "'" for w in words
@@ -78,16 +97,24 @@ def split_list(cell: Any) -> list[Any]:
     return ["".join(shlex.split(w)) if re.fullmatch(quoted, w) else w for w in words]
 
 
-def plain(value: Any, *, keep_nan: bool = False) -> Any:
-    """`value` in the types of strict JSON. Numbers that are not finite become None."""
+def plain(value: Any, *, keep_nan: bool = False, keep_tables: bool = False) -> Any:
+    """`value` in the types of strict JSON.
+
+    Unless they are kept, numbers that are not finite become None, and PlanTables are left out.
+    """
+    inner = partial(plain, keep_nan=keep_nan, keep_tables=keep_tables)
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, Mapping | pd.Series):
-        return {str(key): plain(item, keep_nan=keep_nan) for key, item in value.items()}
+        return {
+            str(key): item if isinstance(item, PlanTable) else inner(item)
+            for key, item in value.items()
+            if keep_tables or not isinstance(item, PlanTable)
+        }
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [plain(item, keep_nan=keep_nan) for item in value]
+        return [inner(item) for item in value]
     if isinstance(value, float):
         return value if keep_nan or math.isfinite(value) else None
     if value is None or value is pd.NA or value is pd.NaT:

@@ -161,10 +161,14 @@ class Table:
         first = (cell for cell in self.cells(name).raw[:100] if isinstance(cell, str))
         return stated or next(filter(None, map(quantities.label_of, first)), "")
 
-    def as_typed(self, position: int) -> NDArray[Any]:
-        """Numbers if all of a column are, unless that would spoil a name such as 007. Else text."""
+    def as_typed(self, position: int, *, lists_too: bool = False) -> NDArray[Any]:
+        """Numbers if all of a column are, unless that would spoil a name such as 007. Else text.
+
+        With `lists_too`, 12 345 is two items and not a number.
+        """
         text = pd.Series(self.text(position, blank_ok=True))
-        if not text.str.fullmatch(r"0\d.*|\d{16,}|\d+[eE]\d+").any():
+        is_list = lists_too and text.str.contains(" ").any()
+        if not (is_list or text.str.fullmatch(r"0\d.*|\d{16,}|\d+[eE]\d+").any()):
             with suppress(InputError):
                 values = self.numbers(position, blank_ok=True)
                 if self.readings(position).labels is None:

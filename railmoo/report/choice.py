@@ -42,24 +42,28 @@ class Choice:
             ranked = self.front.sort_values(
                 order, ascending=[o not in self.maximize for o in order]
             )
-            ends[name] = plain(ranked.iloc[:1])[0]
+            ends[name] = plain(ranked.iloc[:1], keep_tables=True)[0]
         for column, name in self.problem.merits.items() if self.problem else ():
-            ends[name] = plain(self.front.nlargest(1, column))[0]
+            ends[name] = plain(self.front.nlargest(1, column), keep_tables=True)[0]
         return ends
 
     def comparison(self) -> pd.DataFrame:
         """One row a figure, and one column a plan."""
         plans = {"chosen": self.plan, **self.extremes()}
-        columns = {
-            name.capitalize(): [plan[str(c)] for c in self.front] for name, plan in plans.items()
-        }
-        return pd.DataFrame({"": [self.label(str(c)) for c in self.front], **columns}, dtype=object)
+        shown = list(plain(self.plan))
+        columns = {name.capitalize(): [plan[c] for c in shown] for name, plan in plans.items()}
+        return pd.DataFrame({"": [self.label(c) for c in shown], **columns}, dtype=object)
 
 
 def how_found(run: Mapping[str, Any]) -> str:
     """One sentence on a result's front."""
     plans = count(run["plans"], "plan")
-    if run["seed"] is None:
+    if run["interrupted"]:
+        return f"{run['algorithm']} was interrupted. These are its best {plans} so far."
+    if run["seed"] is None and run["exact"]:
         return f"The exact front has {plans}."
-    found = f"{run['algorithm']} found a front of {plans} in {run['evaluations']:,} evaluations"
-    return f"{found} (seed {run['seed']})." + (" It tried every plan." if run["exact"] else "")
+    if run["seed"] is None:
+        return f"The study's own method gave {plans}, which are not proved to be the whole front."
+    effort = "" if run["bounds"] else f" in {run['evaluations']:,} evaluations"
+    found = f"{run['algorithm']} found a front of {plans}{effort} (seed {run['seed']})."
+    return found + (" It is proved to be the whole front." if run["exact"] else "")

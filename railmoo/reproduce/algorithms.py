@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from railmoo.algorithms.enumeration import Progress
 from railmoo.algorithms.registry import ALGORITHMS, EXACT
 from railmoo.campaign.run import run_campaign
-from railmoo.cases import load
+from railmoo.core.front import Progress
 from railmoo.report.canvas import box_plot, panels
 
 CASES = ("ultrasonic", "ultrasonic-published", "tamping-75", "tamping-95")
@@ -26,8 +25,7 @@ def compare(
     ]
     runs, summaries = [], []
     for case in CASES:
-        unfit = (*EXACT, "moead") if load(case).has_constraints() else EXACT
-        algorithms: list[Any] = [*(name for name in ALGORITHMS if name not in unfit), *presets]
+        algorithms: list[Any] = [*(name for name in ALGORITHMS if name not in EXACT), *presets]
         campaign = {
             "cases": [case],
             "algorithms": algorithms,

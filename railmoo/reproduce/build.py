@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from railmoo.algorithms.enumeration import Progress
 from railmoo.cases import bundled_cases, load
+from railmoo.core.front import Progress
 from railmoo.core.text import show
 from railmoo.files.folders import check_folder, write_folder
 from railmoo.files.writing import csv_bytes

@@ -15,7 +15,7 @@ from railmoo.files.headers import Column
 from railmoo.files.options import TableOptions
 from railmoo.files.reading import read_table
 from railmoo.report.choice import Choice
-from railmoo.solving.result import read_result
+from railmoo.solving.folder import read_result
 
 
 def choose_from(
@@ -40,11 +40,18 @@ def choose_from(
         result = read_result(source)
         frame, objectives = result.front, objectives or result.objectives
         if objectives == result.objectives and not maximize:
-            problem = result._problem
+            problem = result.problem
     else:
         frame, objectives = _read(source, objectives, list(caps), validate(TableOptions, reading))
     row = decide(frame, objectives, rule, weights=weights, caps=caps, maximize=maximize)
-    return Choice(frame, objectives, plain(frame.loc[[row.name]])[0], rule, problem, maximize)
+    return Choice(
+        frame,
+        objectives,
+        plain(frame.loc[[row.name]], keep_tables=True)[0],
+        rule,
+        problem,
+        maximize,
+    )
 
 
 def _read(

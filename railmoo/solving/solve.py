@@ -1,22 +1,30 @@
-"""From a problem and an algorithm to a Result."""
+"""From a problem and an algorithm to a Result: admit, prepare, run, tabulate."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pymoo.core.problem import Problem
 
 from railmoo.algorithms import registry
-from railmoo.algorithms.enumeration import Progress, enumerate_front, front_among
-from railmoo.algorithms.search import Outcome, search
-from railmoo.core.encoding import as_variables, encoding_of
-from railmoo.core.parameters import whole_number
-from railmoo.core.pareto import Front
-from railmoo.core.study import MAX_ENUMERATED_PLANS, Study
-from railmoo.errors import InputError, NoFeasiblePlanError, require_known
+from railmoo.algorithms.records import operators_of, settings_of
+from railmoo.algorithms.search import search, start_from
+from railmoo.algorithms.watched import Recorder, Watched
+from railmoo.core.arrays import Floats, Genes
+from railmoo.core.batch import Batch
+from railmoo.core.encoding import chunks
+from railmoo.core.enumeration import enumerate_front, front_among
+from railmoo.core.front import Found, Progress, proved_margins
+from railmoo.core.method import Request
+from railmoo.core.parameters import mapping, validate, whole_number
+from railmoo.core.text import plain
+from railmoo.errors import InputError, NoFeasiblePlanError, located, require_known, warn
+from railmoo.files.inputs import tracked
+from railmoo.solving.door import Task, admit
 from railmoo.solving.result import Result
+from railmoo.solving.starts import read_genes
 
 DEFAULT_EVALUATIONS = 15_000
 MAX_EVALUATIONS = 20_000_000
@@ -31,6 +39,8 @@ def solve(
     evaluations: int | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    start: Any = None,
+    callback: Callable[[Any], None] | None = None,
 ) -> Result:
     """Find the front of a problem: its feasible, distinct, non-dominated plans.
 
@@ -39,117 +49,193 @@ def solve(
     Parameters
     ----------
     problem : from `load`, or any pymoo Problem.
-    algorithm : a name, or a pymoo Algorithm, which is copied. By default `exact` where the case
-        allows it, and otherwise `nsga2`.
-    seed : repeats a search exactly. Without one, one is drawn and recorded in the result.
+    algorithm : a name, or a pymoo Algorithm, which is copied. By default the study's own method,
+        or `exact` where the case allows it, and otherwise `nsga2`.
+    seed : repeats a run exactly. Without one, one is drawn and recorded in the result.
     evaluations : a search's budget, 15,000 by default. It finishes the generation that reaches it.
     settings : of a named algorithm, such as `{"pop_size": 50}` or `{"preset": "paper"}`.
     progress : called with the work done and the work in all.
+    start : plans to begin from: a Result, its folder, a table of plans, or rows of variables.
+    callback : called with a search's pymoo Algorithm after each generation.
 
     Raises
     ------
     InputError : for a pairing that cannot work, before anything starts.
     NoFeasiblePlanError : naming the broken constraints and the nearest plan.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve takes a problem, not {problem!r}; get one from railmoo.load")
-    if seed is not None:
-        seed = whole_number("seed", seed, 0, MAX_SEED)
-    if evaluations is not None:
-        evaluations = whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS)
-    if algorithm is None:
-        algorithm = "nsga2" if exact_obstacle(problem) else "exact"
-    runner, all_settings = prepare(problem, algorithm, settings or {})
-    if runner is None:
-        seed = None
-    elif seed is None:
-        seed = secrets.randbelow(2**31) if runner.seed is None else runner.seed
-    if isinstance(problem, Study):
-        problem.require_feasible()
-    outcome = run(problem, algorithm, runner, seed, evaluations, progress)
-    if not len(outcome.front.genes):
-        raise _infeasible(problem, outcome)
-    table, objectives = tabulate(problem, outcome.front)
-    study = problem if isinstance(problem, Study) else None
+    task = admit(problem)
+    solver = prepare(task, task.default_algorithm() if algorithm is None else algorithm, settings)
+    seed = _seed_for(solver, seed)
+    budget = DEFAULT_EVALUATIONS if evaluations is None else evaluations
+    budget = whole_number("evaluations", budget, 1, MAX_EVALUATIONS)
+    if not all(each is None or callable(each) for each in (progress, callback)):
+        raise InputError("progress and callback must each be a function, or None")
+    if callback is not None and solver.search is not None:
+        solver.search.callback = callback
+    with tracked() as inputs, located("start"):
+        first_plans = None if start is None else read_genes(task, start)
+
+    outcome = run(task, solver, seed, budget, start=first_plans, progress=progress)
+
+    if not outcome.is_feasible:
+        raise no_feasible_plan(task, outcome)
     return Result(
-        table,
-        objectives,
-        name=problem.case_name if study else problem.name(),
-        case=study.case.model_dump(mode="json", exclude_none=True) if study else {},
-        algorithm=algorithm if isinstance(algorithm, str) else type(algorithm).__name__,
-        settings=all_settings,
+        tabulate(task, outcome),
+        list(task.labels),
+        name=task.name,
+        case=task.case(),
+        algorithm=solver.name,
+        settings=solver.settings,
         seed=seed,
         evaluations=outcome.evaluations,
-        exact=outcome.exhausted,
-        _problem=study,
+        exact=outcome.exact,
+        problem=task.study,
+        bounds=outcome.bounds.tolist(),
+        interrupted=outcome.interrupted,
+        operators=solver.operators,
+        search=solver.search,
+        inputs=[*(task.study.input_files if task.study else ()), *inputs.paths],
     )
 
 
-def prepare(
-    problem: Any, algorithm: Any, settings: Mapping[str, Any]
-) -> tuple[Any, dict[str, Any]]:
-    """Refuse a pairing that cannot work. Returns the Algorithm, None if exact, and its settings."""
-    encoding_of(problem)
-    if not isinstance(algorithm, str) or algorithm not in registry.EXACT:
-        return registry.build(algorithm, problem, settings)
+@dataclass
+class Solver:
+    """An exact method, a study's own method or a search, checked against a task."""
+
+    name: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    search: Any = None
+    """The pymoo Algorithm, if it is a search. It serves one run."""
+    operators: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_exact_method(self) -> bool:
+        return self.search is None and self.name in registry.EXACT
+
+
+def prepare(task: Task, algorithm: Any, settings: Mapping[str, Any] | None) -> Solver:
+    """Refuse a pairing that cannot work."""
+    settings = {str(key): value for key, value in mapping("settings", settings).items()}
+    if not isinstance(algorithm, str):
+        if settings:
+            raise InputError("settings go with an algorithm's name; give an object its own")
+        twin = registry.checked_copy(algorithm, task.problem)
+        return Solver(
+            type(twin).__name__, settings_of(twin), twin, operators_of(twin, task.encoding)
+        )
+    require_known(
+        "algorithm for this problem", algorithm, [*task.own_methods, *registry.ALGORITHMS]
+    )
+    if algorithm in task.own_methods:
+        with located(f"settings of {algorithm}"):
+            checked = validate(task.own_methods[algorithm].schema, plain(settings, keep_nan=True))
+        return Solver(algorithm, checked.model_dump())
+    if algorithm in registry.SEARCHES:
+        made, in_full = registry.by_name(algorithm, task.problem, settings)
+        return Solver(algorithm, in_full, made, operators_of(made, task.encoding))
     if settings:
         raise InputError(
             f"{algorithm} has no settings; choose an algorithm that has, such as nsga2"
         )
-    if obstacle := exact_obstacle(problem, algorithm):
-        other = "nsga2" if exact_obstacle(problem) else "exact"
+    if obstacle := task.obstacle(algorithm):
+        other = next(iter(task.own_methods), "nsga2" if task.obstacle("exact") else "exact")
         raise InputError(f"{algorithm} cannot solve this case: {obstacle}; use {other}")
-    return None, {}
+    return Solver(algorithm)
 
 
-def exact_obstacle(problem: Any, method: str = "exact") -> str | None:
-    """Why an exact method cannot solve `problem`, or None if it can."""
-    require_known("exact method", method, registry.EXACT)
-    if isinstance(problem, Study):
-        return problem.exact_obstacle() if method == "exact" else problem.enumeration_obstacle()
-    size = encoding_of(problem).size
-    if size is None:
-        return "its variables are continuous"
-    return (
-        f"it has more than {MAX_ENUMERATED_PLANS:,} plans" if size > MAX_ENUMERATED_PLANS else None
-    )
+def _seed_for(solver: Solver, seed: int | None) -> int | None:
+    if seed is not None:
+        seed = whole_number("seed", seed, 0, MAX_SEED)
+    if solver.is_exact_method:
+        return None
+    if seed is None and solver.search is not None:
+        seed = solver.search.seed
+    return secrets.randbelow(2**31) if seed is None else seed
+
+
+@dataclass
+class Outcome:
+    """How a run ended."""
+
+    best: Batch | None
+    """The front, or the least infeasible plan. None if nothing was evaluated."""
+    evaluations: int
+    exact: bool
+    """Whether it is proved that no plan could improve the front."""
+    bounds: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    interrupted: bool = False
+    trace: Sequence[tuple[int, Floats]] = ()
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.best is not None and bool(self.best.violation[0] <= 0)
 
 
 def run(
-    problem: Any,
-    algorithm: Any,
-    runner: Any,
+    task: Task,
+    solver: Solver,
     seed: int | None,
-    evaluations: int | None,
+    budget: int,
+    *,
+    start: Genes | None = None,
     progress: Progress | None = None,
+    scored: bool = False,
 ) -> Outcome:
-    """Run what `prepare` made of `algorithm`."""
-    if runner is not None:
-        return search(problem, runner, seed, evaluations or DEFAULT_EVALUATIONS, progress)
-    genes = problem.exact_genes() if algorithm == "exact" and isinstance(problem, Study) else None
-    if genes is None:
-        size = encoding_of(problem).size or 0
-        return Outcome(enumerate_front(problem, size, progress), size, exhausted=True)
-    return Outcome(front_among(problem, genes), len(genes), exhausted=True)
+    """A run that is `scored`, as in a campaign, is traced and ends exactly at its budget."""
+    task.require_feasible()
+    if solver.search is not None:
+        return _search(task, solver.search, seed or 0, budget, start, progress, scored)
+    if solver.name in task.own_methods:
+        method = task.own_methods[solver.name]
+        request = Request(validate(method.schema, solver.settings), seed or 0, start, progress)
+        return _sifted(task, method.run(task.problem, request))
+    if start is not None:
+        warn(f"{solver.name} needs no start, so it is not used. To use it, choose a search.")
+    if solver.name == "exact" and (found := task.exact_plans()) is not None:
+        return _sifted(task, found)
+    front = enumerate_front(task.problem, task.encoding, progress)
+    return Outcome(front.best, task.encoding.size or 0, exact=True)
 
 
-def tabulate(problem: Any, front: Front) -> tuple[pd.DataFrame, list[str]]:
-    if isinstance(problem, Study):
-        return problem.tabulate(front.genes), list(problem.objectives)
-    variables = {f"x{k}": gene for k, gene in enumerate(as_variables(problem, front.genes).T, 1)}
-    objectives = {f"f{k}": values for k, values in enumerate(front.objectives.T, 1)}
-    return pd.DataFrame(variables | objectives), list(objectives)
-
-
-def _infeasible(problem: Any, outcome: Outcome) -> Exception:
-    front, spent = outcome.front, outcome.evaluations
-    opening = (
-        "no plan is feasible"
-        if outcome.exhausted
-        else f"none of the {spent:,} plans tried is feasible"
+def _search(
+    task: Task,
+    algorithm: Any,
+    seed: int,
+    budget: int,
+    start: Genes | None,
+    progress: Progress | None,
+    scored: bool,
+) -> Outcome:
+    """The plans of a start all compete for the front, on top of the budget."""
+    extra = 0 if start is None else len(start)
+    recorder = Recorder(task.problem, task.encoding, budget + extra, scored)
+    if start is not None:
+        for chunk in chunks(start):
+            recorder.evaluate(chunk)
+        start_from(algorithm, start)
+    search(Watched(recorder, clips=task.study is not None), algorithm, seed, progress)
+    return Outcome(
+        recorder.front.best, recorder.evaluations, recorder.exhausted, trace=recorder.trace
     )
-    if isinstance(problem, Study) and front.nearest is not None:
-        return problem.infeasible(front.nearest, opening)
-    return NoFeasiblePlanError(
-        f"{opening}. The nearest has the variables {np.asarray(front.nearest)}."
-    )
+
+
+def _sifted(task: Task, found: Found) -> Outcome:
+    best = front_among(task.problem, task.encoding, found.genes).best
+    return Outcome(best, len(found.genes), found.complete, found.bounds, found.interrupted)
+
+
+def tabulate(task: Task, outcome: Outcome) -> pd.DataFrame:
+    """A feasible outcome's front, with what its bounds prove about each plan."""
+    assert outcome.best is not None
+    table = task.tabulate(outcome.best)
+    if len(outcome.bounds):
+        table["least_cost"], table["gap"] = proved_margins(outcome.best.objectives, outcome.bounds)
+    return table
+
+
+def no_feasible_plan(task: Task, outcome: Outcome) -> Exception:
+    tried = f"none of the {outcome.evaluations:,} plans tried is feasible"
+    opening = "no plan is feasible" if outcome.exact else tried
+    if outcome.best is None:
+        return NoFeasiblePlanError(f"{opening}.")
+    return task.infeasible(outcome.best.genes[0], opening)

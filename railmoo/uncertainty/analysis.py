@@ -4,7 +4,6 @@ import itertools
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from railmoo.algorithms.enumeration import Progress
 from railmoo.core.arrays import Columns, Floats
+from railmoo.core.front import Progress
 from railmoo.core.parameters import whole_number
 from railmoo.core.pareto import nondominated
 from railmoo.core.rules import Weights, best, check_rule
@@ -22,6 +21,7 @@ from railmoo.core.text import plain
 from railmoo.errors import InputError, require_known
 from railmoo.files.folders import write_folder
 from railmoo.solving.solve import MAX_SEED, solve
+from railmoo.uncertainty.findings import Findings
 from railmoo.uncertainty.spreads import Variants
 
 MAX_SAMPLES = 2**17
@@ -29,28 +29,14 @@ INTERVAL = 0.9
 _RESAMPLES = 199
 
 
-@dataclass(eq=False)
-class Uncertainty:
+class Uncertainty(Findings):
     """What `analyse_uncertainty` returns."""
-
-    plan: dict[str, Any]
-    """The plan that the intervals and indices are of."""
-    within_caps_share: float
-    """The share of draws in which that plan is feasible and within the caps."""
-    intervals: pd.DataFrame
-    sobol: pd.DataFrame
-    plans: pd.DataFrame = field(repr=False)
-    """The front, and how often each plan is chosen, feasible and within the caps."""
-    samples: pd.DataFrame = field(repr=False)
-    """Each draw, and the plan's objectives under it."""
-    settings: dict[str, Any] = field(repr=False)
-    _problem: Study[Any] = field(repr=False)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the four tables, uncertainty.json, figures and report.html."""
         from railmoo.uncertainty.report import report_files
 
-        return write_folder(folder, "uncertainty", report_files(self), self._problem.input_files)
+        return write_folder(folder, "uncertainty", report_files(self), self.problem.input_files)
 
 
 def analyse_uncertainty(

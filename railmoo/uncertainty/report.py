@@ -1,6 +1,6 @@
 """The report on an uncertainty analysis."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,15 +8,13 @@ from matplotlib.figure import Figure
 from railmoo.files.writing import csv_bytes, json_text
 from railmoo.report.canvas import BLUE, GREY, INK, ORANGE, RED, canvas, panels, short, without_unit
 from railmoo.report.page import Page
-from railmoo.solving.result import versions
-
-if TYPE_CHECKING:
-    from railmoo.uncertainty.analysis import Uncertainty
+from railmoo.solving.result import installed_versions
+from railmoo.uncertainty.findings import Findings
 
 _TABLES = ("intervals", "sobol", "plans", "samples")
 
 
-def document(found: "Uncertainty") -> dict[str, Any]:
+def document(found: Findings) -> dict[str, Any]:
     return {
         **found.settings,
         "plan": found.plan,
@@ -25,8 +23,8 @@ def document(found: "Uncertainty") -> dict[str, Any]:
     }
 
 
-def report_files(found: "Uncertainty") -> dict[str, bytes]:
-    problem = found._problem
+def report_files(found: Findings) -> dict[str, bytes]:
+    problem = found.problem
     page = Page(f"Uncertainty: {problem.case.title or problem.case_name}")
     page.text(problem.describe(found.plan), style="lead")
     page.text(
@@ -54,13 +52,13 @@ def report_files(found: "Uncertainty") -> dict[str, bytes]:
     about = {
         "format": 1,
         **document(found),
-        "versions": versions(),
+        "versions": installed_versions(),
         "case": problem.case.model_dump(mode="json", exclude_none=True),
     }
     return page.files() | files | {"uncertainty.json": json_text(about).encode()}
 
 
-def _outcomes(found: "Uncertainty") -> Figure:
+def _outcomes(found: Findings) -> Figure:
     with panels(1, len(found.intervals), (8.4, 3.2)) as (figure, grid):
         for axes, row in zip(grid, found.intervals.to_dict("records"), strict=True):
             values = found.samples[row["objective"]]
@@ -73,13 +71,13 @@ def _outcomes(found: "Uncertainty") -> Figure:
                 row["p5"], row["p95"], color=GREY, alpha=0.2, zorder=0, label="90% of draws"
             )
             axes.axvline(row["nominal"], color=INK, linestyle="--", label="The case's own")
-            axes.set_title(short(found._problem.label(row["objective"]), 38), fontsize=9)
+            axes.set_title(short(found.problem.label(row["objective"]), 38), fontsize=9)
             axes.locator_params(axis="x", nbins=3)
         grid[0].set_ylabel("Draws")
     return figure
 
 
-def _sobol(found: "Uncertainty") -> Figure:
+def _sobol(found: Findings) -> Figure:
     groups = found.sobol.groupby("objective", sort=False)
     keys = found.sobol["key"].unique()
     places = np.arange(len(keys))
@@ -91,14 +89,12 @@ def _sobol(found: "Uncertainty") -> Figure:
                 places, [short(key, 32) if axes is grid[0] else "" for key in keys], fontsize=9
             )
             axes.set(xlim=(0, 1), ylim=(len(keys) - 0.5, -0.5), xlabel="Sobol index")
-            axes.set_title(
-                short(without_unit(found._problem.label(str(objective))), 36), fontsize=9
-            )
+            axes.set_title(short(without_unit(found.problem.label(str(objective))), 36), fontsize=9)
     return figure
 
 
-def _choices(found: "Uncertainty") -> Figure:
-    problem, plans = found._problem, found.plans
+def _choices(found: Findings) -> Figure:
+    problem, plans = found.problem, found.plans
     x, y = problem.objectives
     with canvas("How often each plan is chosen", problem.label(x), problem.label(y)) as (
         figure,

@@ -10,10 +10,10 @@ from scipy import stats
 
 from railmoo import cases
 from railmoo.core.arrays import Floats
-from railmoo.core.parameters import flattened
+from railmoo.core.parameters import flattened, mapping
 from railmoo.core.plans import numbers
 from railmoo.core.study import Study
-from railmoo.errors import InputError, located, require_known
+from railmoo.errors import InputError, SharesError, located, require_known
 from railmoo.files.case_files import key_parts, value_at
 
 MAX_SPREADS = 100
@@ -62,7 +62,7 @@ class Variants:
 
     def __init__(self, problem: Study[Any], spreads: Mapping[str, Any]) -> None:
         self._problem, self._values = problem, problem.case.model_dump(exclude_none=True)
-        self.spreads, self.distributions = flattened(spreads), {}
+        self.spreads, self.distributions = flattened(mapping("spreads", spreads)), {}
         if not 1 <= len(self.spreads) <= MAX_SPREADS:
             raise InputError(
                 f"uncertainty needs 1 to {MAX_SPREADS} spreads; add an [uncertainty] "
@@ -87,14 +87,14 @@ class Variants:
             return
         try:
             cases.varied(self._problem, {key: value + (0.001 if value < 0.5 else -0.001)})
-        except InputError as error:
+        except SharesError:
             members = value_at(self._values, group)
-            if "must sum to 1" in str(error):
-                names = members if isinstance(members, dict) else range(len(members))
-                varied = [key_parts(each) for each in self.spreads]
-                self.shares[group] = [
-                    f"{group}.{n}" for n in names if key_parts(f"{group}.{n}") not in varied
-                ]
+            names = members if isinstance(members, dict) else range(len(members))
+            varied = [key_parts(each) for each in self.spreads]
+            others = (f"{group}.{name}" for name in names)
+            self.shares[group] = [other for other in others if key_parts(other) not in varied]
+        except InputError:
+            pass  # a draw that makes a bad case is refused later, with its cause
 
     def draws(self, unit: Floats) -> Floats:
         """[sample, key], from numbers between 0 and 1 of the same shape."""

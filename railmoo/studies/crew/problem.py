@@ -76,12 +76,6 @@ class Crew(Study[CrewCase]):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_known": {}}
 
-    def __copy__(self) -> "Crew":
-        """A shallow copy shares what is known. A pickled one starts afresh."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
-
     def variables(self) -> dict[str, Range | Sequence[Any]]:
         search = self.case.search
         crews = np.asarray(search.crews.grid()).astype(int).tolist()

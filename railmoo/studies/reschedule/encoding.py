@@ -28,6 +28,18 @@ class RecoveryEncoding(Encoding):
             plans[:, index, 2] += genes[:, index].astype(np.int64) - firsts[run]
         return without_conflicts(plans)
 
+    def encode(self, plans: Ints) -> Floats:
+        """A recovery that is not searched becomes the nearest of its kind, or else the first."""
+        genes = np.zeros(plans.shape[:2])
+        for index, (runs, firsts) in enumerate(zip(self._runs, self._firsts, strict=True)):
+            action, trip, days = plans[:, index].T[:, :, None]
+            offset = np.clip(days - runs[:, 2], 0, runs[:, 3] - 1)
+            alike = (action == runs[:, 0]) & (trip == runs[:, 1])
+            run = np.where(alike, np.abs(runs[:, 2] + offset - days), np.inf).argmin(axis=1)
+            rows = np.arange(len(plans))
+            genes[:, index] = np.where(alike.any(axis=1), firsts[run] + offset[rows, run], 0)
+        return genes
+
     def sample(self, size: int, rng: Generator) -> Floats:
         """Shifts outnumber the rest by far, so draw the action first, at odds of each plan's own.
         Within an action, early trips and days are the likelier."""

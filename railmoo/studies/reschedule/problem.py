@@ -64,6 +64,9 @@ class Reschedule(Study[RescheduleCase]):
     def decode(self, genes: Floats) -> Columns:
         return {"recoveries": self._recoveries.decode(genes)}
 
+    def encode(self, plans: Columns) -> Floats:
+        return self._recoveries.encode(plans["recoveries"])
+
     def parse(self, given: Mapping[str, list[Any]]) -> Columns:
         return {"recoveries": recoveries.parse(self._network, given)}
 

@@ -22,7 +22,7 @@ def parse(network: Network, given: Mapping[str, list[Any]]) -> Ints:
     for row, cells in enumerate(zip(given["action"], given["trip"], given["days"], strict=True)):
         items = [
             [cell] * size
-            if is_missing(cell) or (size == 1 and np.ndim(cell) == 0)
+            if is_missing(cell) or (size == 1 and pd.api.types.is_scalar(cell))
             else split_list(cell)
             for cell in cells
         ]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from railmoo.core import plans as user_plans
-from railmoo.core.arrays import Columns, Flags, Floats
+from railmoo.core.arrays import Columns, Floats
 from railmoo.core.encoding import Encoding
+from railmoo.core.front import Found
 from railmoo.core.study import Limit, Plan, Study
 from railmoo.core.text import count, show
 from railmoo.errors import InputError
@@ -111,7 +112,7 @@ class Tamping(Study[TampingCase]):
             )
         return None
 
-    def exact_genes(self) -> Flags | None:
+    def exact_genes(self) -> Found | None:
         if set(self.case.caps) - set(self.objectives):
             return None
         plans = model.exact_plans(self._line, self._to_go, self._budget, MAX_LABELS)
@@ -119,7 +120,7 @@ class Tamping(Study[TampingCase]):
             raise InputError(
                 f"exact cannot solve this case: it needs more than {MAX_LABELS:,} labels; use nsga2"
             )
-        return plans
+        return Found(plans, complete=True)
 
     def schedule(self, plan: Plan) -> pd.DataFrame:
         """One row a cycle: the age and alignment reached, the action, and what it costs."""
@@ -206,7 +207,8 @@ class Tamping(Study[TampingCase]):
             changed = own.model_copy(update={"reliability": reliability})
             try:
                 other = Tamping(self.case.model_copy(update={"degradation": changed, "caps": {}}))
-                fronts[f"{100 * reliability:g}%"] = other.tabulate(other.exact_genes())
-            except InputError:  # it starts above the limit, or no plan keeps the budget
+            except InputError:  # it starts above the limit
                 continue
+            if (front := other.pareto_front()) is not None:
+                fronts[f"{100 * reliability:g}%"] = pd.DataFrame(front, columns=self.objectives)
         return fronts

@@ -1,0 +1,69 @@
+"""A user's classes in a campaign: finding them, making them, and sending them to a worker."""
+
+import inspect
+import sys
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from railmoo.algorithms.base import ArrayAlgorithm
+from railmoo.campaign.fingerprint import is_library, is_local
+from railmoo.errors import InputError, require_known, warn
+
+_PASSED_ON = {"survival", "selection", "termination"}  # some of pymoo's take these from **kwargs
+
+
+def is_import_path(name: Any, folder: Path) -> bool:
+    return isinstance(name, str) and ":" in name and not (folder / name).exists()
+
+
+def constructed(kind: Any, keywords: Mapping[str, Any]) -> Any:
+    if isinstance(kind, type) and not issubclass(kind, ArrayAlgorithm):
+        _check_keywords(kind, keywords)
+    try:
+        if "ref_dirs" in keywords:  # which TOML can only give as lists
+            keywords = {**keywords, "ref_dirs": np.asarray(keywords["ref_dirs"], dtype=float)}
+        return kind(**keywords)
+    except InputError:
+        raise
+    except Exception as error:  # a user's class may raise anything
+        raise InputError(
+            f"{getattr(kind, '__name__', kind)} cannot be made with {sorted(keywords)}: {error}"
+        ) from error
+
+
+def _check_keywords(kind: type[Any], keywords: Mapping[str, Any]) -> None:
+    """pymoo would swallow a misspelt one. A user's class may take others than it names."""
+    constructors = [
+        vars(base)["__init__"] for base in kind.__mro__[:-1] if "__init__" in vars(base)
+    ]
+    named = {name for each in constructors for name in inspect.signature(each).parameters}
+    for keyword in set(keywords) - named - _PASSED_ON:
+        if is_library(kind) or get_close_matches(keyword, named, cutoff=0.85):
+            require_known(
+                f"keyword of {kind.__name__}", keyword, sorted(named - {"self", "kwargs"})
+            )
+        warn(f"{kind.__name__} has no parameter called {keyword!r}, so it may ignore that setting.")
+
+
+def pickled(value: Any) -> bytes:
+    """With the code of the user's own modules inside, as a worker may not have their files."""
+    local = [
+        m
+        for name, m in list(sys.modules.items())
+        if name != "__main__" and name == getattr(m, "__name__", None) and is_local(m)
+    ]
+    local = [m for m in local if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in local:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:  # pickling runs the object's own code
+        raise InputError(f"cannot be pickled for a worker ({error})") from error
+    finally:
+        for module in local:
+            cloudpickle.unregister_pickle_by_value(module)

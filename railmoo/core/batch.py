@@ -1,0 +1,84 @@
+"""Evaluated plans as arrays, without a pymoo Individual for each."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pymoo.core.population import Population
+
+from railmoo.core.arrays import Floats, Genes
+from railmoo.core.encoding import as_variables
+from railmoo.errors import InputError
+
+_EQUALITY_TOLERANCE = 1e-4  # pymoo's
+_LARGEST_VIOLATION = 1e150  # so that even its square is finite
+_OUTPUTS = ["F", "G", "H"]
+
+
+class Batch(NamedTuple):
+    """One row a plan: pymoo's X, F, G and H, and by how much the constraints are broken in all."""
+
+    genes: Genes
+    objectives: Floats
+    inequalities: Floats
+    equalities: Floats
+    violation: Floats
+
+    @classmethod
+    def from_output(cls, genes: Genes, out: Mapping[str, Any]) -> Self:
+        """An infeasible plan need not have finite objectives. It gets the batch's worst."""
+        objectives, *constraints = (
+            np.reshape(out.get(key, ()), (len(genes), -1)) for key in _OUTPUTS
+        )
+        constrained = constraints[0].size or constraints[1].size
+        violation = _violations(*constraints).sum(axis=1) if constrained else np.zeros(len(genes))
+        if not np.isfinite(objectives.sum() + violation.sum()):
+            finite = np.isfinite(objectives)
+            if (bad := np.isnan(violation) | ((violation == 0) & ~finite.all(axis=1))).any():
+                row = bad.argmax()
+                raise InputError(
+                    f"the problem gave objectives {objectives[row]} and constraints "
+                    f"{constraints[0][row]} for the variables {genes[row]}; they must be finite "
+                    "numbers, so narrow the search or use a constraint"
+                )
+            objectives = np.where(finite, objectives, objectives.max(0, where=finite, initial=0))
+        return cls(genes, objectives, constraints[0], constraints[1], violation)
+
+    @classmethod
+    def joined(cls, batches: Iterable["Batch"]) -> Self:
+        return cls(*map(np.concatenate, zip(*batches, strict=True)))
+
+    @property
+    def violations(self) -> Floats:
+        """By how much each plan breaks each constraint."""
+        return _violations(self.inequalities, self.equalities)
+
+    def take(self, rows: Any) -> "Batch":
+        return Batch(*[part[rows] for part in self])
+
+    def to_population(self, problem: Any) -> Any:
+        population = Population.new(
+            X=as_variables(problem, self.genes),
+            F=self.objectives,
+            G=self.inequalities,
+            H=self.equalities,
+        )
+        population.apply(lambda individual: individual.evaluated.update(_OUTPUTS))
+        return population
+
+
+def _violations(inequalities: Floats, equalities: Floats) -> Floats:
+    if equalities.size:
+        inequalities = np.hstack([inequalities, np.abs(equalities) - _EQUALITY_TOLERANCE])
+    return np.minimum(np.maximum(inequalities, 0.0), _LARGEST_VIOLATION)
+
+
+def evaluate(problem: Any, genes: Genes, **context: Any) -> Batch:
+    """All three outputs are asked for, as pymoo's evaluator does and its wrappers expect."""
+    out = problem.evaluate(
+        as_variables(problem, genes),
+        return_values_of=_OUTPUTS,
+        return_as_dictionary=True,
+        **context,
+    )
+    return Batch.from_output(genes, out)

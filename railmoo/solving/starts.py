@@ -1,0 +1,51 @@
+"""Plans that come from outside a run, as genes."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from railmoo.core.arrays import Genes
+from railmoo.errors import InputError
+from railmoo.files.headers import Column
+from railmoo.files.reading import read_table
+from railmoo.solving.door import Task
+from railmoo.solving.folder import read_result
+from railmoo.solving.result import Result
+
+
+def read_genes(task: Task, source: Any) -> Genes:
+    """From a Result or its folder, a table of plans or its file, or rows of variables.
+
+    A plan that is not on the search grid becomes the nearest that is.
+    """
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        source = read_result(source)
+    if isinstance(source, Result):
+        source = source.front
+    elif isinstance(source, str | os.PathLike | pd.DataFrame) and task.study:
+        source = task.study.plans_in(source) or source
+    if isinstance(source, str | os.PathLike):
+        source = _plans_in_file(task, Path(source))
+    if isinstance(source, pd.DataFrame) and source.empty:
+        raise InputError("holds no plan")
+    if isinstance(source, pd.DataFrame | pd.Series | Mapping):
+        source = task.genes_of(source)
+    genes = task.encoding.snap(task.encoding.checked(source))
+    if not len(genes):
+        raise InputError("holds no plan")
+    return genes
+
+
+def _plans_in_file(task: Task, path: Path) -> dict[str, list[Any]]:
+    optional = task.study.optional if task.study else {}
+    table = read_table(
+        path, [Column(name, required=name not in optional) for name in task.plan_columns]
+    )
+    return {
+        name: table.as_typed(table.position(name), lists_too=True).tolist()
+        for name in task.plan_columns
+        if name in table
+    }
