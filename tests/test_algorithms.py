@@ -17,21 +17,19 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.algorithms.moo.unsga3 import UNSGA3
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.problem import Problem
-from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.problems.single.knapsack import create_random_knapsack_problem
 from pymoo.util.reference_direction import das_dennis
+from scipy.spatial.distance import cdist
 
 import railmoo
 from railmoo.algorithms.archive_ga import _archive
-from railmoo.algorithms.chromosomes import Chromosomes
-from railmoo.algorithms.novelty import row_hashes
-from railmoo.algorithms.pymoo_parts import crowding_distance
+from railmoo.algorithms.pymoo_named import moead
 from railmoo.algorithms.registry import ALGORITHMS, EXACT
 from railmoo.cases import bundled_cases
-from railmoo.core.encoding import Encoding
-from railmoo.core.pareto import Front
+from railmoo.core.batch import Batch
+from railmoo.core.front import Front
 from tests.measures import dominated, hypervolume_ratio
 
 SEARCHES = [name for name in ALGORITHMS if name not in EXACT]
@@ -53,10 +51,6 @@ class Steps(Problem):
 @pytest.mark.parametrize("algorithm", SEARCHES)
 def test_every_search_gives_a_sound_front_that_repeats(case, algorithm):
     problem = railmoo.load(case)
-    if algorithm == "moead" and problem.has_constraints():
-        with pytest.raises(railmoo.InputError, match="moead takes no constraints"):
-            railmoo.solve(problem, algorithm)
-        return
     first, again = (railmoo.solve(problem, algorithm, seed=3, evaluations=400) for _ in range(2))
     assert_frame_equal(first.front, again.front, check_exact=True)
     assessed = problem.assess(first.front)
@@ -152,11 +146,44 @@ def test_a_nan_objective_is_an_error():
         railmoo.solve(Holed(), NSGA2(), seed=1)
 
 
-@pytest.mark.parametrize("algorithm", ["archive-ga", "nsga2"])
-def test_searches_solve_pymoos_own_problems(algorithm):
-    problem = get_problem("zdt1", n_var=10)
-    front = railmoo.solve(problem, algorithm, seed=1).front
-    assert hypervolume_ratio(front[["f1", "f2"]], problem.pareto_front()) > 0.97
+@pytest.mark.parametrize("algorithm", [name for name in SEARCHES if name != "random"])
+@pytest.mark.parametrize(("name", "least"), [("zdt1", 0.9), ("dtlz2", 0.75)])
+def test_every_search_comes_near_a_true_front(algorithm, name, least):
+    """Random search scores 0 on each, and MOEA/D with pymoo's pairing 0.76 and 0.43."""
+    problem = get_problem(name, n_var=30)
+    true = problem.pareto_front(das_dennis(20, 3)) if name == "dtlz2" else problem.pareto_front()
+    evaluations = 70_000 if algorithm.endswith("-ga") else 6000  # those on bits need more
+    ours, drawn = (
+        hypervolume_ratio(found.front[found.objectives], true)
+        for each in (algorithm, "random")
+        for found in [railmoo.solve(problem, each, seed=1, evaluations=evaluations)]
+    )
+    assert drawn < least < ours
+
+
+def test_moead_breeds_each_child_among_the_neighbours_that_it_is_offered_to():
+    problem = get_problem("zdt1")
+    algorithm = moead(problem, 100).setup(problem, seed=1, termination=("n_gen", 5))
+    algorithm.next()
+    algorithm.mating.crossover.prob.set(0.0)
+    algorithm.mating.mutation.prob.set(0.0)
+    parents = cdist(algorithm.ask().get("X"), algorithm.pop.get("X")).argmin(axis=1)
+    assert (algorithm.neighbors[algorithm.indices] == parents[:, None]).any(axis=1).mean() > 0.8
+
+
+@pytest.mark.parametrize("algorithm", [name for name in SEARCHES if name != "random"])
+def test_every_search_finds_a_small_feasible_region(algorithm):
+    class Needle(Problem):
+        def _evaluate(self, x, out):
+            out["G"] = np.abs(x[:, 1:] - 0.3).sum(axis=1) - 0.15
+            out["F"] = np.where(out["G"][:, None] > 1.5, np.inf, np.c_[x[:, 0], 1 - x[:, 0]])
+
+    problem = Needle(n_var=7, n_obj=2, n_ieq_constr=1, xl=0, xu=1)
+    settings = {"weightings": 2} if algorithm == "weighted-ga" else {"pop_size": 30}
+    if algorithm == "archive-ga":  # its parents are its archive, which is empty until then
+        problem.xl[1:], problem.xu[1:5] = 0.28, 0.32
+    front = railmoo.solve(problem, algorithm, seed=1, evaluations=2500, settings=settings).front
+    assert (problem.evaluate(front.iloc[:, :7].to_numpy())[1] <= 0).all()
 
 
 @pytest.mark.parametrize(
@@ -179,10 +206,11 @@ def test_archive_ga_is_a_pymoo_algorithm(problem):
     assert (len(found.history), found.algorithm.evaluator.n_eval) == (12, 12 * 31)
 
 
-def test_ask_and_tell_match_the_array_route_even_through_a_pickle():
+@pytest.mark.parametrize("kind", ["ArchiveGA", "NSGA2", "WeightedGA"])
+def test_ask_and_tell_match_the_array_route_even_through_a_pickle(kind):
     problem = get_problem("bnh")
-    direct = minimize(problem, railmoo.ArchiveGA(), ("n_gen", 6), seed=2)
-    algorithm = railmoo.ArchiveGA().setup(problem, termination=("n_gen", 6), seed=2)
+    direct = minimize(problem, getattr(railmoo, kind)(), ("n_gen", 16), seed=2)
+    algorithm = getattr(railmoo, kind)().setup(problem, termination=("n_gen", 16), seed=2)
     while algorithm.has_next():
         algorithm.tell(infills=algorithm.evaluator.eval(problem, algorithm.ask()))
         algorithm = pickle.loads(pickle.dumps(algorithm))
@@ -213,25 +241,11 @@ def test_a_full_archive_gives_up_its_nearest_member():
 def test_archive_and_front_keep_just_the_non_dominated(points):
     expected = np.flatnonzero(~dominated(points))
     assert sorted(_archive(points, 0, 100)) == expected.tolist()
-    front = Front(1, points.shape[1])
-    for rows in np.array_split(np.arange(len(points)), 3):
-        front.add(rows[:, None] * 1.0, points[rows], np.zeros(len(rows)))
-    assert sorted(front.genes[:, 0]) == expected.tolist()
-
-
-def test_crowding_matches_pymoos():
-    points, rank = np.random.default_rng(1).random((30, 2)), np.arange(30) % 3
-    ours = crowding_distance(points, rank)
-    for each in range(3):
-        assert_allclose(ours[rank == each] / 2, calc_crowding_distance(points[rank == each]))
-
-
-@pytest.mark.parametrize("gray", [False, True])
-def test_chromosomes_keep_every_whole_value(gray):
-    encoding = Encoding([0, -3, 5, 0], [31, 7, 5, 2])
-    chromosomes, genes = Chromosomes(encoding, 16, gray), encoding.rows(0, encoding.size)
-    assert_array_equal(chromosomes.decode(chromosomes.encode(genes)), genes)
-    assert len(set(row_hashes(genes))) == len(genes)
+    front = Front()
+    for rows in filter(len, np.array_split(np.arange(len(points)), 3)):
+        front.add(Batch.from_output(rows[:, None], {"F": points[rows]}))
+        assert not dominated(front.best.objectives).any()
+    assert sorted(front.best.genes[:, 0]) == expected.tolist()
 
 
 def test_enumeration_reports_progress_in_flat_memory():

@@ -1,6 +1,7 @@
 """The import directions of docs/architecture.md."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 ROWS = re.findall(
     r"^\| (`.*?) \|",
-    (ROOT / "docs/architecture.md").read_text().split("## A study")[0],
+    (ROOT / "docs/architecture.md").read_text("utf-8").split("## A study")[0],
     re.MULTILINE,
 )
 LAYER = {name: depth for depth, row in enumerate(ROWS) for name in re.findall(r"\w+", row)}
@@ -61,3 +62,15 @@ def test_a_study_has_the_shape_and_its_model_is_only_maths(path):
         assert any(
             name == allowed or name.startswith(f"{allowed}.") for allowed in MODEL_MAY_USE
         ), name
+
+
+def test_no_imports_go_in_a_circle():
+    """Imports inside functions count too, and so do those only for types."""
+    names = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in MODULES}
+    names = {name.removesuffix(".__init__"): path for name, path in names.items()}
+
+    def module_of(imported):
+        return imported if imported in names else imported.rpartition(".")[0]
+
+    graph = {name: set(map(module_of, imports(path))) & set(names) for name, path in names.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(names)

@@ -1,5 +1,8 @@
+import collections
+import functools
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -16,6 +19,7 @@ from scipy import stats
 
 import railmoo
 from railmoo.campaign import statistics
+from railmoo.campaign.fingerprint import fingerprint
 from railmoo.campaign.indicators import Reference
 from railmoo.campaign.plan import make_plan
 from railmoo.campaign.store import open_store
@@ -81,7 +85,7 @@ def test_a_campaign_scores_what_solve_finds_and_adds_only_what_is_missing(tmp_pa
     assert (
         second.runs.query("algorithm == 'exact'")[["hypervolume_ratio", "front_share"]] == 1
     ).all(axis=None)
-    assert ",'=renamed," in (tmp_path / "runs.csv").read_text()
+    assert ",'=renamed," in (tmp_path / "runs.csv").read_text("utf-8")
     assert {"summary.tex", "case1-attainment.pdf", "report.html"} <= {
         p.name for p in tmp_path.iterdir()
     }
@@ -111,9 +115,9 @@ def test_a_changed_table_reuses_no_run_and_a_comment_changes_nothing(cli, tmp_pa
     cli("init", "reschedule", "mine")
     campaign, table = SMALL | {"cases": ["mine/case.toml"]}, tmp_path / "mine/reschedule-arcs.csv"
     before = keys(campaign)
-    table.write_text("# checked\n" + table.read_text())
+    table.write_text("# checked\n" + table.read_text("utf-8"))
     assert keys(campaign) == before
-    table.write_text(table.read_text().replace("b6,1,", "b6,2,"))
+    table.write_text(table.read_text("utf-8").replace("b6,1,", "b6,2,"))
     assert not keys(campaign) & before
 
 
@@ -137,7 +141,7 @@ def test_runs_that_raise_or_kill_their_worker_are_recorded(cli, tmp_path):
         4,
         '[{name = "moody:Moody", operators = true, settings = {pop_size = 20}}, "random"]',
     )
-    run = cli("campaign", "c.toml", "--out", "c", "--json")
+    run = cli("campaign", "c.toml", "--out", "c", "--json", status=4)
     assert (run.json["runs"], run.json["failed"]) == (8, 2)
     assert "2 of the runs failed" in run.err
     failed = runs_csv("c").query("status == 'failed'")
@@ -178,8 +182,8 @@ def test_own_objects_sweeps_and_empty_fronts(tmp_path):
     ("change", "message"),
     [
         (
-            {"cases": ["ultrasonic", "tamping-75"], "algorithms": ["nsga2", "moead"]},
-            "moead on tamping-75: moead takes no",
+            {"cases": ["ultrasonic", "tamping-75"], "algorithms": ["nsga2", "enumerate"]},
+            "enumerate on tamping-75: enumerate cannot",
         ),
         ({"algorithms": ["nsga2", "nsga2"]}, "give it a label"),
         ({"algorithms": ["no_such_module:Thing"]}, "cannot be imported"),
@@ -236,7 +240,9 @@ pathlib.Path.replace = lambda *paths: real(*paths) if next(left) else os._exit(9
 write_folder({str(tmp_path)!r}, "campaign", dict(a=b"2", b=b"2"))
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
-    assert (write_folder(tmp_path, "campaign", {"a": b"3", "b": b"3"}) / "b").read_text() == "3"
+    assert (write_folder(tmp_path, "campaign", {"a": b"3", "b": b"3"}) / "b").read_text(
+        "utf-8"
+    ) == "3"
 
 
 @pytest.fixture
@@ -369,3 +375,44 @@ def test_a_module_used_at_second_hand_counts_and_what_a_run_prints_spoils_no_jso
             json.loads(subprocess.check_output(command(file, "--out", tmp_path / "c", "--json")))
         )
     assert [(each["new_runs"], each["failed"]) for each in made] == [(2, 0), (1, 0)]
+
+
+def test_a_provably_infeasible_case_gives_that_reason(tmp_path):
+    campaign = SMALL | {"cases": [{"name": "tamping-75", "set": {"budget": 1000}}], "seeds": 1}
+    runs = railmoo.run_campaign(campaign, tmp_path, workers=1).runs
+    assert set(runs.status) == {"infeasible"}
+    assert runs.message.str.contains("the budget is below").all()
+
+
+def test_reference_directions_may_be_lists_and_operators_are_recorded(tmp_path):
+    entry = {"name": "pymoo.algorithms.moo.unsga3:UNSGA3", "operators": True}
+    entry["settings"] = {"ref_dirs": [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]}
+    campaign = SMALL | {"algorithms": [entry], "seeds": 1, "evaluations": 30}
+    (run,) = railmoo.run_campaign(campaign, tmp_path, workers=1).runs.itertuples()
+    with open_store(tmp_path) as store:
+        crossover = store.get(Path(run.front).stem).about["operators"]["crossover"]
+    assert (crossover["name"], crossover["prob"]) == ("EncodingCrossover", 0.9)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: collections.deque([n]),
+        random.Random,
+        lambda n: stats.weibull_min(n),
+        lambda n: lambda x: x + n,
+        lambda n: functools.partial(max, n),
+        np.random.default_rng,
+    ],
+)
+def test_whatever_a_problem_holds_counts_by_its_value(make):
+    first = fingerprint(make(1))
+    np.random.random()  # noqa: NPY002
+    assert first == fingerprint(make(1)) != fingerprint(make(2))
+
+
+def test_a_key_of_the_users_stands_for_an_object():
+    def with_key(size, key):
+        return keys(SMALL | {"algorithms": [{"name": NSGA2(size), "key": key}]})
+
+    assert with_key(10, "a") == with_key(20, "a") != with_key(10, "b")

@@ -4,7 +4,7 @@ import railmoo
 from railmoo.cases import bundled_cases
 from railmoo.files.case_files import BUNDLED
 
-TEXT = (BUNDLED / "ultrasonic.toml").read_text()
+TEXT = (BUNDLED / "ultrasonic.toml").read_text("utf-8")
 
 
 @pytest.mark.parametrize("case", bundled_cases())

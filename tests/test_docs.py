@@ -20,11 +20,13 @@ BLOCK = re.compile(
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for kind, name, text in BLOCK.findall(page.read_text()):
+    for kind, name, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
             (tmp_path / name).write_text(text)
         elif kind == "python":
@@ -36,21 +38,21 @@ def test_examples_run(page, cli, tmp_path):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"^python3 .*pytest$", PAGES[0].read_text(), re.MULTILINE)
-    assert command in (ROOT / ".ci/run").read_text()
+    (command,) = re.findall(r"^python3 .*pytest$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    assert command in (ROOT / ".ci/run").read_text("utf-8")
 
 
 def test_the_public_names_are_those_in_the_manual():
-    table = (ROOT / "docs/solving.md").read_text().split("| Name | Is |")[1].split("\n\n")[0]
+    table = (ROOT / "docs/solving.md").read_text("utf-8").split("| Name | Is |")[1].split("\n\n")[0]
     names = [
         name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)", row.split("|")[1])
     ]
@@ -69,6 +71,8 @@ def keys_of(kind):
 
 @pytest.mark.parametrize("study", bundled_studies())
 def test_every_case_key_is_documented(study):
-    text = (ROOT / f"docs/{study}.md").read_text() + (ROOT / "docs/files.md").read_text()
+    text = (ROOT / f"docs/{study}.md").read_text("utf-8") + (ROOT / "docs/files.md").read_text(
+        "utf-8"
+    )
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     assert set(keys_of(study_class(study).schema)) <= quoted

@@ -111,7 +111,7 @@ def test_trend_tests():
 def test_a_fit_without_a_maximum_is_reported_and_the_others_go_on(rows, tmp_path):
     fit = railmoo.fit_faults(pd.DataFrame(rows, columns=["lower", "upper", "count"]))
     assert (fit.summary["ranking"], len(fit.summary["failed"])) == (["exponential"], 3)
-    assert "The weibull fit failed" in (fit.save(tmp_path) / "report.html").read_text()
+    assert "The weibull fit failed" in (fit.save(tmp_path) / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", FROZEN)

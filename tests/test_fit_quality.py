@@ -91,7 +91,7 @@ def test_its_table_is_one_that_fit_degradation_reads(cli, tmp_path):
     ]
     pd.concat(runs).to_csv(tmp_path / "r.csv", index=False)
     cli("fit", "quality", "r.csv", "--out", "q")
-    assert "\n'=up 0 to 200 m," in (tmp_path / "q/sections.csv").read_text()
+    assert "\n'=up 0 to 200 m," in (tmp_path / "q/sections.csv").read_text("utf-8")
     assert (
         cli("fit", "degradation", "q/sections.csv", "--out", "d", "--json").json["measurements"]
         == 24

@@ -1,6 +1,7 @@
 """What an earlier release wrote must open whole."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -25,8 +26,25 @@ def test_a_case_and_its_result(released):
     assert (result.save(released / "again") / "report.html").exists()
 
 
-def test_a_campaign_needs_no_new_run(released):
-    assert railmoo.run_campaign(released / "campaign.toml", released / "campaign").new_runs == 0
-    assert_frame_equal(
-        *(pd.read_csv(released / name) for name in ("campaign/runs.csv", "expected-runs.csv"))
+def test_a_campaign_needs_no_new_run_at_the_revisions_that_made_it(released):
+    campaign = tomllib.loads((released / "campaign.toml").read_text("utf-8"))
+    campaign["cases"] = [str(released / case) for case in campaign["cases"]]
+    entries = [
+        each if isinstance(each, dict) else {"name": each} for each in campaign["algorithms"]
+    ]
+    campaign["algorithms"] = [{"revision": 1} | entry for entry in entries]
+    assert railmoo.run_campaign(campaign, released / "campaign").new_runs == 0
+    found, expected = (
+        pd.read_csv(released / n) for n in ("campaign/runs.csv", "expected-runs.csv")
     )
+    same = expected.columns.drop("message")
+    assert_frame_equal(found[same], expected[same])
+
+
+def test_runs_of_a_rewritten_algorithm_are_kept_but_not_reused(tmp_path):
+    old = shutil.copytree(Path(__file__).parent / "released/format-1", tmp_path / "copy")
+    before = {path: path.read_bytes() for path in old.glob("campaign/fronts/*")}
+    done = railmoo.run_campaign(old / "campaign.toml", old / "campaign")
+    assert done.new_runs == 2  # nsga2 and archive-ga, but not the exact front
+    assert not {old / "campaign" / name for name in done.runs.front} & set(before)
+    assert {path: path.read_bytes() for path in before} == before

@@ -152,7 +152,7 @@ def test_a_written_schedule_can_be_compared(cli):
 def test_bad_tables(cli, tmp_path, table, old, new, message):
     cli("init", "reschedule", ".")
     path = tmp_path / f"reschedule-{table}.csv"
-    path.write_text(path.read_text().replace(old, new))
+    path.write_text(path.read_text("utf-8").replace(old, new))
     assert message in cli("solve", "case.toml", status=2).err
 
 

@@ -22,7 +22,7 @@ def test_a_result_reads_back_exactly_and_saves_the_same(tmp_path, case):
     again = railmoo.read_result(result.save(tmp_path / "a"))
     assert_frame_equal(again.front, result.front, check_exact=True)
     assert contents(again.save(tmp_path / "b")) == contents(tmp_path / "a")
-    html = (tmp_path / "a" / "report.html").read_text()
+    html = (tmp_path / "a" / "report.html").read_text("utf-8")
     assert "data:image/png" in html
     assert "http:" not in html
     assert "https:" not in html
@@ -37,7 +37,7 @@ def test_a_users_text_stays_text(cli, tmp_path):
     title = r'title="<script>alert(1)</script> [bold]\u001b[2J"'
     run = cli("solve", "ultrasonic", "--set", title, "--set", r"currency='$\frac$'", "--out", "r")
     assert "[bold]\\x1b[2J" in run.out
-    assert "&lt;script&gt;" in (html := (tmp_path / "r/report.html").read_text())
+    assert "&lt;script&gt;" in (html := (tmp_path / "r/report.html").read_text("utf-8"))
     assert "<script" not in html
 
 
@@ -46,7 +46,7 @@ def test_only_our_own_files_are_replaced(tmp_path):
     write_folder(tmp_path, "result", {"a": b"1", "stale": b"1", "edited": b"1"})
     (tmp_path / "edited").write_text("mine")
     write_folder(tmp_path, "result", {"a": b"2"})
-    assert {p.name: p.read_text() for p in tmp_path.glob("[!.]*")} == {
+    assert {p.name: p.read_text("utf-8") for p in tmp_path.glob("[!.]*")} == {
         "a": "2",
         "notes.txt": "mine",
         "edited": "mine",
@@ -89,20 +89,20 @@ def test_ctrl_c_waits_for_the_renames(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", lambda *a: (signal.raise_signal(signal.SIGINT), real(*a)))
     with pytest.raises(KeyboardInterrupt):
         write_folder(tmp_path, "result", {"a": b"2", "b": b"2"})
-    assert [(tmp_path / name).read_text() for name in "ab"] == ["2", "2"]
+    assert [(tmp_path / name).read_text("utf-8") for name in "ab"] == ["2", "2"]
 
 
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
         ("run.json", lambda text: text[:50], "is damaged"),
-        ("run.json", lambda text: text.replace('"format": 1', '"format": 9', 1), "upgrade"),
+        ("run.json", lambda text: text.replace('"format": 2', '"format": 9', 1), "upgrade"),
         ("front.csv", lambda text: text[: text.index("\n", 900)], "no longer has the 116 rows"),
     ],
 )
 def test_a_damaged_folder_is_explained(tmp_path, name, damage, message):
     path = railmoo.solve(railmoo.load("ultrasonic")).save(tmp_path) / name
-    path.write_text(damage(path.read_text()))
+    path.write_text(damage(path.read_text("utf-8")))
     with pytest.raises(railmoo.InputError, match=message):
         railmoo.read_result(tmp_path)
 

@@ -164,7 +164,7 @@ def test_text_that_looks_like_a_formula_stays_text_and_reads_back(tmp_path):
     (tmp_path / "t.csv").write_bytes(
         csv_bytes(pd.DataFrame({"=name": names, "number": -np.arange(6.0)}))
     )
-    lines = (tmp_path / "t.csv").read_text().splitlines()
+    lines = (tmp_path / "t.csv").read_text("utf-8").splitlines()
     assert not any(line.startswith(tuple("=+-@")) for line in lines)
     assert lines[2].endswith(",-1.0")
     assert read_table(tmp_path / "t.csv").text(0).tolist() == names

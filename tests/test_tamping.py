@@ -220,7 +220,7 @@ def test_too_many_labels_are_refused(monkeypatch):
 def test_a_matrix_row_that_does_not_sum_to_1_is_named(cli, tmp_path):
     cli("init", "tamping-markov", "mine")
     path = tmp_path / "mine/tamping-markov-matrices.csv"
-    path.write_text(path.read_text().replace("\n1,2,2,0.796", "\n1,2,2,0.7"))
+    path.write_text(path.read_text("utf-8").replace("\n1,2,2,0.796", "\n1,2,2,0.7"))
     message = cli("solve", "mine", status=2).err
     assert (
         "matrices.csv, row 16: the probabilities from state 2 at age 1 must sum to 1, not 0.904"

@@ -80,7 +80,7 @@ def test_the_other_shares_make_room_for_one_that_varies():
 def test_the_command_repeats_and_reports(cli, tmp_path, case, vary):
     first = cli("uncertainty", case, *vary, "--samples", 16, "--out", "u", "--json").json
     assert first["intervals"][1]["p5"] < first["intervals"][1]["p95"]
-    assert "assumptions" in (tmp_path / "u/report.html").read_text()
+    assert "assumptions" in (tmp_path / "u/report.html").read_text("utf-8")
     before = (tmp_path / "u/sobol.csv").read_bytes()
     assert "Assumed spreads" in cli("uncertainty", case, *vary, "--samples", 16, "--out", "u").out
     assert (tmp_path / "u/sobol.csv").read_bytes() == before
