@@ -1,6 +1,7 @@
 """What railmoo raises, and the pieces that its messages share."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,6 +32,14 @@ class RailmooWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, RailmooWarning, stacklevel=3)
+
+
+def announce_if_long(seconds: float) -> None:
+    """Say beforehand that work will take about a minute or more."""
+    if seconds > 45:
+        span = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{round(seconds / 60)} minutes"
+        words = "a minute" if seconds < 90 else span
+        logging.getLogger("railmoo").info("This will take about %s.", words)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

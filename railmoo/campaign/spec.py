@@ -65,4 +65,4 @@ class Spec(Section):
     ]
     evaluations: Budget = DEFAULT_EVALUATIONS
     sweep: Sweep = Field(default={})
-    rule: Literal["minmax", "euclidean", "weighted"] = "minmax"
+    rule: Literal["minmax", "euclidean", "weighted", "least"] = "minmax"

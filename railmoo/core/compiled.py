@@ -21,16 +21,33 @@ from railmoo.core.arrays import Floats
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: sums keep their order, so a plan gets the same bits in any batch.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
 _most_threads: ContextVar[int] = ContextVar("most_threads", default=0)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache on disk: beside the source, or else in the user's cache."""
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that makes no arrays, and so need not count references to those that it is given.
+
+    That counting takes most of the time, to run and to compile, where they are many.
+    """
+    return _cached(function, _OPTIONS | {"_nrt": False})
+
+
+def _cached(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither folder can be written
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def helper(function: _Function) -> _Function:

@@ -132,6 +132,10 @@ class Bits(Encoding):
         super().__init__(0, np.ones(math.prod(shape)))
         self.shape = shape
 
+    @cached_property
+    def size(self) -> int | None:
+        return 1 << len(self.span)
+
     def plain(self) -> "Bits":
         return Bits(*self.shape)
 

@@ -69,6 +69,9 @@ class Row(Section):
     """One row of a table. A case may give a list of these inline, or as the name of a file."""
 
     max_rows: ClassVar[int] = 200_000
+    also_called: ClassVar[Mapping[str, list[str]]] = {}
+    """Other headers for its columns."""
+    names_unused_columns: ClassVar[bool] = True
 
 
 class Case(Section):

@@ -5,6 +5,7 @@ Each objective is scaled over the front to z, 0 at its best and 1 at its worst. 
     minmax      the least  max(w z)          (Podofillini et al. 2006, section 6)
     euclidean   the least  sqrt(sum(w z^2))  (Bressi et al. 2021, Eqs. 9 and 10)
     weighted    the least  sum(w z)
+    least       the least of one objective: the first, or the one named as in least:mean_mm
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +26,7 @@ RULES: dict[str, Callable[[Floats, Floats], Any]] = {
     "minmax": lambda z, w: (w * z).max(axis=1),
     "euclidean": lambda z, w: np.sqrt((w * z**2).sum(axis=1)),
     "weighted": lambda z, w: (w * z).sum(axis=1),
+    "least": lambda z, w: z[:, w.argmax()],
 }
 
 
@@ -36,6 +38,7 @@ def decide(
     weights: Weights = None,
     caps: Mapping[str, float] | None = None,
     maximize: Sequence[str] = (),
+    objective: str | None = None,
 ) -> "pd.Series[Any]":
     """The row of `frame` that `rule` picks.
 
@@ -45,7 +48,8 @@ def decide(
     Parameters
     ----------
     objectives : the columns to trade off. They are minimised unless listed in `maximize`.
-    rule : "minmax", "euclidean" or "weighted".
+    rule : "minmax", "euclidean", "weighted", or "least" for the best in one objective.
+    objective : the one for "least". By default the first.
     weights : one for each objective, in order or by name. Equal by default.
     caps : the worst value allowed in any numeric column: a ceiling, or a floor if maximised.
 
@@ -54,6 +58,7 @@ def decide(
     {'cost': 2, 'risk': 3}
     """
     objectives, maximize = _names(objectives), _names(maximize)
+    rule = rule_for(rule, objective)
     shares = check_rule(rule, objectives, weights)
     caps = mapping("caps", caps)
     if not isinstance(frame, pd.DataFrame):
@@ -68,16 +73,31 @@ def decide(
     return frame.iloc[rows[best(values[rows], rule, shares)]]  # type: ignore[no-any-return]
 
 
+def rule_for(rule: str | None, objective: str | None, default: str = "minmax") -> str:
+    """The rule and its objective as one name."""
+    if objective is None:
+        return default if rule is None else rule
+    if rule not in (None, "least"):
+        raise InputError(f"an objective goes with the rule least, not with {rule!r}")
+    return f"least:{objective}"
+
+
 def best(front: Floats, rule: str, shares: Floats) -> int:
     """The index that `rule` picks. Rounding lets no last bit break a tie."""
-    return int(np.round(RULES[rule](scaled(front, front), shares), 12).argmin())
+    return int(np.round(RULES[rule.partition(":")[0]](scaled(front, front), shares), 12).argmin())
 
 
 def check_rule(rule: str, objectives: Sequence[str], weights: Weights) -> Floats:
     """Refuse a bad rule or bad weights. Returns the weights as shares of 1."""
+    rule, _, named = rule.partition(":") if str(rule).startswith("least:") else (rule, "", "")
     require_known("rule", rule, RULES)
     if not objectives or len(set(objectives)) < len(objectives):
         raise InputError("name one objective or more, each once")
+    if rule == "least":
+        if weights is not None:
+            raise InputError("the rule least takes an objective, as in least:NAME, and no weights")
+        require_known("objective", named or objectives[0], objectives)
+        weights = [float(name == (named or objectives[0])) for name in objectives]
     if weights is None:
         weights = [1.0] * len(objectives)
     if isinstance(weights, pd.Series):

@@ -67,6 +67,7 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     """Other figures whose highest plan is shown too, and what to call that plan."""
     optional: ClassVar[Mapping[str, Any]] = {}
     """Plan columns that `assess` may go without, and the value that they then take."""
+    default_rule: ClassVar[str] = "minmax"
     own_methods: ClassVar[Mapping[str, Method]] = {}
     """By name. The first is the study's default."""
     block_rows: int | None = None
@@ -123,6 +124,10 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
         """What a user should know before relying on `plan`."""
         return []
 
+    def baselines(self) -> Mapping[str, Mapping[str, Any]]:
+        """Plans to show beside every result, by name. Each is a mapping of the plan columns."""
+        return {}
+
     def tables(self, plan: Plan) -> dict[str, pd.DataFrame]:
         """Tables for the result folder, by file name without its ending."""
         return {}
@@ -155,8 +160,13 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     def parse(self, given: Mapping[str, list[Any]]) -> Columns:
         return self._grid.parse(given)
 
-    def plans_in(self, source: Any, **reading: Any) -> Mapping[str, Any] | None:
-        """The plan columns from a file or DataFrame in a form of the study's own, if it has one."""
+    def plans_in(
+        self, source: Any, case: Mapping[str, Any] | None = None, **reading: Any
+    ) -> Mapping[str, Any] | None:
+        """The plan columns of a start, if the study reads its file or DataFrame in its own way.
+
+        `case` holds the values that it was made for, where those are known.
+        """
         return None
 
     def present(self, plans: Columns) -> Mapping[str, Any]:

@@ -58,7 +58,7 @@ def kilometres(table: Table, name: str, *, blank_ok: bool = False) -> Floats:
         table.refuse(
             f"the column {header!r} has no unit; state it in the header, or with", *choices
         )
-    return np.round(metres / 1000, 9)
+    return np.round(metres / 1000, 12)
 
 
 def _two_parts(words: str) -> re.Match[str] | None:

@@ -39,6 +39,8 @@ def read_table(
     columns: Sequence[Column] = (),
     options: TableOptions | None = None,
     wording: Wording = ON_A_COMMAND,
+    *,
+    empty_ok: bool = False,
 ) -> Table:
     """Read a table and find the wanted `columns` in it."""
     options = options or TableOptions()
@@ -50,7 +52,7 @@ def read_table(
     else:
         raise InputError(f"a table must be a path or a DataFrame, not {type(source).__name__}")
     table = Table(grid, wanted, options, wording)
-    if not len(table):
+    if not len(table) and not empty_ok:
         table.refuse("has a header but no rows")
     return table
 

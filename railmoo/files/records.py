@@ -1,6 +1,7 @@
 """A table of a case, as one mapping a row."""
 
 import datetime
+from dataclasses import replace
 from typing import Any, get_origin
 
 from railmoo.core.parameters import Row, bare_type
@@ -9,13 +10,21 @@ from railmoo.files.headers import Column
 from railmoo.files.inputs import caution
 from railmoo.files.limits import require_within
 from railmoo.files.options import TableOptions, Wording
+from railmoo.files.positions import kilometres
 from railmoo.files.reading import Source, read_table
 from railmoo.files.tables import Table
 from railmoo.files.units import split_name
 
+_POSITIONS = ("from_km", "to_km")
+
 
 def read_records(
-    source: Source, row_type: type[Row], options: TableOptions | None, wording: Wording
+    source: Source,
+    row_type: type[Row],
+    options: TableOptions | None,
+    wording: Wording,
+    *,
+    empty_ok: bool = False,
 ) -> tuple[list[dict[str, Any]], Table]:
     """The rows, with the types of `row_type` and in the units that its names end in.
 
@@ -24,14 +33,15 @@ def read_records(
     fields = row_type.model_fields
     kinds = {name: bare_type(field.annotation) for name, field in fields.items()}
     wanted = [_column(name, kinds[name], field.is_required()) for name, field in fields.items()]
-    table = read_table(source, wanted, options, wording)
+    wanted = [replace(each, aliases=row_type.also_called.get(each.name, ())) for each in wanted]
+    table = read_table(source, wanted, options, wording, empty_ok=empty_ok)
     require_within(len(table), row_type.max_rows, "rows", table.name)
     columns = {
         column.name: _values(table, column, kinds[column.name])
         for column in wanted
         if column.name in table
     }
-    for note in table.unused_note():
+    for note in table.unused_note() if row_type.names_unused_columns else []:
         caution(f"{table.name}: {note}")
     rows = zip(*columns.values(), strict=True)
     records = [
@@ -41,6 +51,8 @@ def read_records(
 
 
 def _column(name: str, kind: Any, required: bool) -> Column:
+    if name in _POSITIONS:
+        return Column(name, required=required, unit="km", kind="as written")
     if kind in (int, float):
         return Column(name, required=required, unit=split_name(name)[1], kind="number")
     return Column(name, required=required, kind="date" if kind is datetime.date else "text")
@@ -48,6 +60,8 @@ def _column(name: str, kind: Any, required: bool) -> Column:
 
 def _values(table: Table, column: Column, kind: Any) -> list[Any]:
     blank_ok = not column.required
+    if column.name in _POSITIONS:
+        return list(kilometres(table, column.name, blank_ok=blank_ok).tolist())
     if column.kind == "number":
         return list(table.numbers(column.name, blank_ok=blank_ok).tolist())
     if column.kind == "date":

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from railmoo.core.plans import NUMBER_COLUMN
 from railmoo.core.study import Study
 from railmoo.core.text import count, plain
 
@@ -47,11 +49,22 @@ class Choice:
             ends[name] = plain(self.front.nlargest(1, column), keep_tables=True)[0]
         return ends
 
+    @cached_property
+    def baselines(self) -> dict[str, dict[str, Any]]:
+        """The plans that the study shows beside every result, with their figures."""
+        study, rows = self.problem, {}
+        for name, plan in study.baselines().items() if study else ():
+            assessed = study.assess({column: [value] for column, value in plan.items()})  # type: ignore[union-attr]
+            rows[name] = plain(
+                assessed.drop(columns=NUMBER_COLUMN, errors="ignore"), keep_tables=True
+            )[0]
+        return rows
+
     def comparison(self) -> pd.DataFrame:
         """One row a figure, and one column a plan."""
-        plans = {"chosen": self.plan, **self.extremes()}
+        plans = {"chosen": self.plan, **self.extremes(), **self.baselines}
         shown = list(plain(self.plan))
-        columns = {name.capitalize(): [plan[c] for c in shown] for name, plan in plans.items()}
+        columns = {name.capitalize(): [plan.get(c) for c in shown] for name, plan in plans.items()}
         return pd.DataFrame({"": [self.label(c) for c in shown], **columns}, dtype=object)
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
+from railmoo.core.text import plain
 from railmoo.files.writing import csv_bytes
 from railmoo.report.choice import Choice, how_found
 from railmoo.report.fronts import front_figure
@@ -19,6 +22,10 @@ def solution_files(choice: Choice, run: Mapping[str, Any]) -> dict[str, bytes]:
     page.figure("front", front_figure(choice))
     page.table(choice.comparison())
     tables = problem.tables(choice.plan) if problem else {}
+    if choice.baselines:
+        tables["baselines"] = pd.DataFrame(
+            [{"baseline": name, **plain(plan)} for name, plan in choice.baselines.items()]
+        )
     figures = problem.figures(choice.plan) if problem else {}
     if tables or figures:
         page.heading("The chosen plan")

@@ -16,11 +16,12 @@ from railmoo.files.options import TableOptions
 from railmoo.files.reading import read_table
 from railmoo.report.choice import Choice
 from railmoo.solving.folder import read_result
+from railmoo.solving.result import usual_rule
 
 
 def choose_from(
     source: Path,
-    rule: str,
+    rule: str | None,
     *,
     objectives: list[str],
     maximize: list[str],
@@ -43,6 +44,7 @@ def choose_from(
             problem = result.problem
     else:
         frame, objectives = _read(source, objectives, list(caps), validate(TableOptions, reading))
+    rule = rule or usual_rule(problem, weights)
     row = decide(frame, objectives, rule, weights=weights, caps=caps, maximize=maximize)
     return Choice(
         frame,
@@ -66,7 +68,11 @@ def _read(
     wanted = [Column(name, kind="as written") for name in dict.fromkeys([*objectives, *capped])]
     table = read_table(
         path,
-        wanted + [Column(n, required=False, kind="as written") for pair in known for n in pair],
+        wanted
+        + [
+            Column(n, required=False, kind="as written")
+            for n in {n for pair in known for n in pair}
+        ],
         options,
     )
     objectives = objectives or next((pair for pair in known if all(n in table for n in pair)), [])

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import railmoo
-from railmoo.core.rules import Weights, decide
+from railmoo.core.rules import Weights, decide, rule_for
 from railmoo.core.study import Study
 from railmoo.core.text import plain
 from railmoo.errors import InputError
@@ -78,25 +78,32 @@ class Result:
 
     def choose(
         self,
-        rule: str = "minmax",
+        rule: str | None = None,
         *,
         weights: Weights = None,
         caps: Mapping[str, float] | None = None,
+        objective: str | None = None,
     ) -> "pd.Series[Any]":
-        """One row of the front. See `railmoo.decide`."""
+        """One row of the front. See `railmoo.decide`.
+
+        The default rule is minmax, but for a line, where it is the cheapest plan.
+        """
+        rule = rule_for(rule, objective, usual_rule(self.problem, weights))
         return decide(self.front, self.objectives, rule, weights=weights, caps=caps)
 
     def save(
         self,
         folder: str | os.PathLike[str],
-        rule: str = "minmax",
+        rule: str | None = None,
         *,
         weights: Weights = None,
         caps: Mapping[str, float] | None = None,
+        objective: str | None = None,
     ) -> Path:
         """Write front.csv, run.json, figures and report.html, with the plan that `rule` picks."""
         from railmoo.report.solution import solution_files
 
+        rule = rule_for(rule, objective, usual_rule(self.problem, weights))
         choice = choice_of(self, rule, weights, caps)
         front, plans, kinds = split_front(self.front)
         in_brief = {name: value for name, value in choice.plan.items() if name in front}
@@ -111,6 +118,11 @@ class Result:
         files = {"front.csv": csv_bytes(front), "run.json": json_text(run).encode()}
         files |= {} if plans is None else {"plans.csv": csv_bytes(plans)}
         return write_folder(folder, "result", solution_files(choice, run) | files, self.inputs)
+
+
+def usual_rule(problem: Study[Any] | None, weights: Weights) -> str:
+    """Weights ask for a balance, whatever the study's own rule is."""
+    return problem.default_rule if problem and weights is None else "minmax"
 
 
 def plot_fronts(results: Mapping[str, Result]) -> "Figure":

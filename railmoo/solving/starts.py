@@ -16,17 +16,18 @@ from railmoo.solving.folder import read_result
 from railmoo.solving.result import Result
 
 
-def read_genes(task: Task, source: Any) -> Genes:
+def read_genes(task: Task, source: Any, **reading: Any) -> Genes:
     """From a Result or its folder, a table of plans or its file, or rows of variables.
 
     A plan that is not on the search grid becomes the nearest that is.
     """
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         source = read_result(source)
+    case = None
     if isinstance(source, Result):
-        source = source.front
-    elif isinstance(source, str | os.PathLike | pd.DataFrame) and task.study:
-        source = task.study.plans_in(source) or source
+        source, case = source.front, source.case
+    if isinstance(source, str | os.PathLike | pd.DataFrame) and task.study:
+        source = task.study.plans_in(source, case, **reading) or source
     if isinstance(source, str | os.PathLike):
         source = _plans_in_file(task, Path(source))
     if isinstance(source, pd.DataFrame) and source.empty:

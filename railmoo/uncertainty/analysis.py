@@ -15,11 +15,13 @@ from railmoo.core.arrays import Columns, Floats
 from railmoo.core.front import Progress
 from railmoo.core.parameters import whole_number
 from railmoo.core.pareto import nondominated
+from railmoo.core.plans import NUMBER_COLUMN
 from railmoo.core.rules import Weights, best, check_rule
 from railmoo.core.study import Study
 from railmoo.core.text import plain
 from railmoo.errors import InputError, require_known
 from railmoo.files.folders import write_folder
+from railmoo.solving.result import usual_rule
 from railmoo.solving.solve import MAX_SEED, solve
 from railmoo.uncertainty.findings import Findings
 from railmoo.uncertainty.spreads import Variants
@@ -46,7 +48,7 @@ def analyse_uncertainty(
     plan: Mapping[str, Any] | None = None,
     samples: int = 1024,
     seed: int = 1,
-    rule: str = "minmax",
+    rule: str | None = None,
     weights: Weights = None,
     caps: Mapping[str, float] | None = None,
     progress: Progress | None = None,
@@ -70,6 +72,7 @@ def analyse_uncertainty(
         raise InputError(
             f"samples must be a power of 2 for Sobol's sequence; try {1 << samples.bit_length()}"
         )
+    rule = rule or usual_rule(problem, weights)
     shares, objectives = check_rule(rule, problem.objectives, weights), list(problem.objectives)
     variants = Variants(problem, problem.case.uncertainty if spreads is None else spreads)
     draws = variants.draws(
@@ -128,12 +131,14 @@ def analyse_uncertainty(
         "weights": weights,
         "caps": caps,
     }
+    named_by = problem.plan_columns if result.plans is None else [NUMBER_COLUMN]
+    named_by = named_by if named_by[0] in result.front else problem.plan_columns
     return Uncertainty(
-        plain(nominal)[0],
+        plain(nominal, keep_tables=True)[0],
         within / samples,
         pd.DataFrame({"objective": objectives, **figures}),
         sobol,
-        result.front[[*problem.plan_columns, *objectives]].assign(**held),
+        result.front[[*named_by, *objectives]].assign(**held),
         pd.DataFrame(np.hstack([draws, outcomes]), columns=[*variants.spreads, *objectives]),
         plain(settings),
         problem,
