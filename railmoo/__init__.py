@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from railmoo.solving.result import Result as Result
     from railmoo.solving.result import plot_fronts as plot_fronts
     from railmoo.solving.solve import solve as solve
+    from railmoo.studies.line.generating import generate_line as generate_line
     from railmoo.uncertainty.analysis import analyse_uncertainty as analyse_uncertainty
 
 # Each name is imported on first use, so that `railmoo --help` waits for no numerical library.
@@ -46,6 +47,7 @@ _HOMES = {
     "fit_degradation": "fitting.degradation.fit",
     "fit_faults": "fitting.faults.fit",
     "fit_quality": "fitting.quality.fit",
+    "generate_line": "studies.line.generating",
     "load": "cases",
     "plot_fronts": "solving.result",
     "read_result": "solving.folder",

@@ -15,7 +15,16 @@ Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a case value.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
-Rule = Annotated[str, Option(metavar="RULE", help="minmax, euclidean or weighted.")]
+Rule = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="minmax, euclidean, weighted or least. [default: minmax; for a line, least]",
+    ),
+]
+Objective = Annotated[
+    str | None, Option(metavar="NAME", help="The one for the rule least. [default: the first]")
+]
 Weights = Annotated[
     str | None, Option(metavar="W,W", help="The objectives' weights, in order or as NAME=W,NAME=W.")
 ]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from railmoo.cli import options, terminal
 from railmoo.errors import InputError, NoFeasiblePlanError, require_known
@@ -11,13 +11,17 @@ from railmoo.errors import InputError, NoFeasiblePlanError, require_known
 if TYPE_CHECKING:
     from railmoo.report.choice import Choice
 
+_INTERRUPTED = 130
+
 
 def list_(as_json: options.Json = False) -> None:
     """Show the bundled cases and the algorithms."""
     from railmoo.algorithms.registry import ALGORITHMS
-    from railmoo.cases import bundled_cases
+    from railmoo.cases import bundled_cases, bundled_studies, study_class
 
-    groups = {"cases": bundled_cases(), "algorithms": ALGORITHMS}
+    methods = (study_class(name).own_methods for name in bundled_studies())
+    own = {name: method.about for each in methods for name, method in each.items()}
+    groups = {"cases": bundled_cases(), "algorithms": ALGORITHMS | own}
     if as_json:
         terminal.emit(groups)
         return
@@ -43,9 +47,15 @@ def init(
         terminal.say(f"Edit the case, then run: railmoo solve {folder / 'case.toml'}")
 
 
+@options.reads_tables
 def evaluate(
+    reading: options.Reading,
     case: options.Case,
     plan: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A plan column.")] = None,
+    work: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="For a line: a table of from_km, to_km, and cycle or date."),
+    ] = None,
     more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
@@ -56,17 +66,28 @@ def evaluate(
 
     problem = options.load(case, overrides)
     given = options.pairs([*(plan or []), *(more or [])], "--plan")
+    if work is not None:
+        if "work" not in problem.plan_columns:
+            raise InputError(f"{case}: --work needs a line case; give this one's plan with --plan")
+        given["work"] = problem.read_work(work, **reading)
+    elif problem.plan_columns == ["work"] and not given:
+        raise InputError("give the list of work to price with --work FILE")
     for name in given:
         require_known("plan column", name, problem.plan_columns)
-    row = plain(problem.assess({name: [value] for name, value in given.items()}))[0]
+    assessed = problem.assess({name: [value] for name, value in given.items()})
+    row = plain(assessed.drop(columns="plan" if "work" in given else []), keep_tables=True)[0]
+    broken = problem.broken_limits(row)
     if as_json:
-        terminal.emit(row)
+        terminal.emit(row | {"broken_limits": broken})
         return
-    figures = {problem.label(name): value for name, value in row.items() if name != "feasible"}
+    figures = {
+        problem.label(name): value for name, value in plain(row).items() if name != "feasible"
+    }
     terminal.say(problem.describe(row), "")
     terminal.figures(figures, "Plan")
-    broken = "; ".join(problem.broken_limits(row))
-    terminal.say("", f"The plan breaks {broken}." if broken else "The plan is feasible.")
+    terminal.say(
+        "", *([f"The plan breaks {each}." for each in broken] or ["The plan is feasible."])
+    )
     terminal.say(*(f"Note: {note}" for note in problem.notes(row)))
 
 
@@ -86,7 +107,8 @@ def solve(
     start: Annotated[
         Path | None, Option(metavar="DIR_OR_FILE", help="An earlier result, or a table of plans.")
     ] = None,
-    rule: options.Rule = "minmax",
+    rule: options.Rule = None,
+    objective: options.Objective = None,
     weights: options.Weights = None,
     cap: options.Cap = None,
     out: Annotated[
@@ -96,17 +118,18 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Find the front, choose a plan and write a report."""
-    from railmoo.core.rules import check_rule
+    from railmoo.core.rules import check_rule, rule_for
     from railmoo.files.folders import check_folder
     from railmoo.report.choice import how_found
     from railmoo.solving import solve as solving
-    from railmoo.solving.result import RESULT_FILES, choice_of, summary
+    from railmoo.solving.result import RESULT_FILES, choice_of, summary, usual_rule
 
     problem = options.load(case, overrides)
     shares, caps = options.weights(weights), options.typed_pairs(cap, "--cap")
+    rule = rule_for(rule, objective, usual_rule(problem, shares))
     check_rule(rule, problem.objectives, shares)
     for column in caps:
-        require_known("column to cap", column, problem.tabulate(problem.xl))
+        require_known("column to cap", column, [*problem.tabulate(problem.xl), *problem.labels])
     folder = out or Path("out", problem.case_name)
     if out is None and (folder / "case.toml").exists():  # a fit, with a report of its own
         folder /= "result"
@@ -135,17 +158,19 @@ def solve(
     result.save(folder, rule, weights=shares, caps=caps)
     if as_json:
         terminal.emit({**summary(result), **_document(choice), "folder": folder})
-        return
-    terminal.say(problem.case.title or problem.case_name, how_found(summary(result)))
-    _print(choice)
-    terminal.say("", f"Report: {folder / 'report.html'}")
+    else:
+        terminal.say(problem.case.title or problem.case_name, how_found(summary(result)))
+        _print(choice)
+        terminal.say("", f"Report: {folder / 'report.html'}")
+    raise Exit(_INTERRUPTED if result.interrupted else 0)
 
 
 @options.reads_tables
 def decide(
     reading: options.Reading,
     source: Annotated[Path, Argument(metavar="FILE_OR_DIR", help="A result folder or any table.")],
-    rule: options.Rule = "minmax",
+    rule: options.Rule = None,
+    objective: options.Objective = None,
     objectives: Annotated[
         list[str] | None,
         Option(metavar="A,B", help="The columns to trade off. A result knows its own."),
@@ -158,13 +183,14 @@ def decide(
     as_json: options.Json = False,
 ) -> None:
     """Choose again without solving again."""
+    from railmoo.core.rules import rule_for
     from railmoo.solving.choose_again import choose_from
 
     if not source.exists():
         raise InputError(f"{source}: does not exist; give a result folder or a table")
     choice = choose_from(
         source,
-        rule,
+        rule if objective is None else rule_for(rule, objective),
         objectives=options.listed(objectives),
         maximize=options.listed(maximize),
         weights=options.weights(weights),
@@ -203,6 +229,7 @@ def _document(choice: "Choice") -> dict[str, Any]:
         "rule": choice.rule,
         "chosen": choice.plan,
         "extremes": choice.extremes(),
+        "baselines": choice.baselines,
         "notes": choice.notes(),
     }
 

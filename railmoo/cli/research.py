@@ -79,7 +79,7 @@ def uncertainty(
     ] = None,
     samples: Annotated[int, Option(metavar="N", help="A power of 2.")] = 1024,
     seed: Annotated[int, Option(metavar="N", help="Of the draws.")] = 1,
-    rule: options.Rule = "minmax",
+    rule: options.Rule = None,
     weights: options.Weights = None,
     cap: options.Cap = None,
     out: Annotated[

@@ -28,7 +28,11 @@ _PAPERS = {
 
 
 def exact_results() -> dict[str, Result]:
-    return {case: solve(load(case), "exact") for case in bundled_cases()}
+    return {
+        name: solve(each, "exact")
+        for name in bundled_cases()
+        if (each := load(name)).case.study in _PAPERS
+    }
 
 
 def deterministic_tables(results: dict[str, Result]) -> dict[str, pd.DataFrame]:

@@ -1,0 +1,237 @@
+"""The values of a line case."""
+
+import datetime
+from functools import cache
+from itertools import groupby, pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from railmoo.core.parameters import (
+    Case,
+    Date,
+    Invalid,
+    Name,
+    NonNegative,
+    Positive,
+    Row,
+    Section,
+    Whole,
+)
+from railmoo.files.case_files import BUNDLED
+from railmoo.files.options import IN_A_CASE
+from railmoo.files.records import read_records
+
+MAX_SECTIONS = 50_000
+MAX_CYCLES = 480
+MAX_SECTION_CYCLES = 4_000_000
+TOUCH_KM = 0.001
+
+Km = Annotated[float, Field(ge=-20_000, le=20_000)]
+Millimetres = Annotated[float, Field(ge=0, le=1000)]
+Cycle = Annotated[Whole, Field(ge=1)]
+OneOrMore = Annotated[
+    list[NonNegative],
+    BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    Field(min_length=1),
+]
+
+
+class Stretch(Row):
+    from_km: Km
+    to_km: Km
+    track: Name = ""
+
+    also_called: ClassVar = {"track": ["line"], "from_km": ["start"], "to_km": ["end"]}
+
+
+class LineSection(Stretch):
+    value_mm: Millimetres
+    rate_mm_per_year: Millimetres
+    fresh_mm: Millimetres
+    limit_mm: Millimetres | None = None
+    speed_kmh: Positive | None = None
+    section: Name | None = None
+    group: Name | None = None
+    weight: NonNegative = 1.0
+    rate_sd_mm_per_year: Millimetres | None = None
+
+    max_rows: ClassVar = MAX_SECTIONS
+    also_called: ClassVar = Stretch.also_called | {"value_mm": ["sd"]}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.to_km - self.from_km < 1e-6:
+            raise Invalid("to_km", reason=f"must be above from_km, {self.from_km:g}")
+        if self.limit_mm is None and self.speed_kmh is None:
+            raise Invalid("limit_mm", reason="is missing; give it, or speed_kmh")
+        return self
+
+
+class Work(Stretch):
+    """A row of a work list. Where it has a date and a cycle, the date counts."""
+
+    date: Date | None = None
+    cycle: Cycle | None = None
+    plan: Name | None = None
+
+    max_rows: ClassVar = 2_000_000
+    names_unused_columns: ClassVar = False
+
+
+class Fixed(Stretch):
+    """Work that is booked or forbidden, in one cycle or up to another. Forbidden work with no
+    date and no cycle is so always."""
+
+    action: Annotated[
+        Literal["book", "forbid"],
+        BeforeValidator(
+            lambda word: {"booked": "book", "forbidden": "forbid"}.get(
+                str(word).lower(), str(word).lower()
+            )
+        ),
+    ] = "book"
+    date: Date | None = None
+    cycle: Cycle | None = None
+    until_date: Date | None = None
+    until_cycle: Cycle | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.action == "book" and self.date is None and self.cycle is None:
+            raise Invalid("date", reason="booked work needs a date or a cycle")
+        if self.action == "book" and (self.until_date or self.until_cycle):
+            raise Invalid(reason="booked work is in one cycle; leave its end empty")
+        return self
+
+
+class SpeedLimit(Row):
+    up_to_kmh: Positive
+    planning_mm: Positive
+    intervention_mm: Positive
+
+
+class Tamper(Section):
+    km_per_hour: Annotated[float, Field(ge=1e-3, le=1e6)]
+    setup_hours: NonNegative = 0.0
+    hours: OneOrMore
+    carry_over: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+
+class Costs(Section):
+    tamping_per_km: NonNegative
+    setup: NonNegative = 0.0
+    visit: NonNegative = 0.0
+    restriction_per_km: NonNegative
+    leftover_per_km: NonNegative
+
+
+class LineCase(Case):
+    start: Date
+    years: Positive
+    cycle_months: Annotated[float, Field(ge=0.25, le=120)]
+    discount_rate: Annotated[float, Field(ge=0, le=1)]
+    sections: Annotated[list[LineSection], Field(min_length=1, max_length=MAX_SECTIONS)]
+    budget_per_year: OneOrMore | None = None
+    reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    rate_factor: Annotated[float, Field(ge=0, le=100)] = 1.0
+    limits_by_speed: Annotated[list[SpeedLimit], Field(min_length=1)] | None = None
+    limit_level: Literal["planning", "intervention"] = "planning"
+    fixed: list[Fixed] | None = None
+    third_objective: Literal["hours", "km_above_limit"] | None = None
+    tamper: Tamper
+    costs: Costs
+
+    @property
+    def cycles(self) -> int:
+        return round(12 * self.years / self.cycle_months)
+
+    @property
+    def budget_years(self) -> int:
+        """How many years have the start of a cycle in them."""
+        return 1 + int((self.cycles - 1) * self.cycle_months / 12 + 1e-9)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        cycles = 12 * self.years / self.cycle_months
+        if abs(cycles - self.cycles) > 1e-6 or not 1 <= self.cycles <= MAX_CYCLES:
+            reason = (
+                f"makes {cycles:g} cycles of cycle_months = {self.cycle_months:g}; "
+                f"it must make a whole number from 1 to {MAX_CYCLES}"
+            )
+            raise Invalid("years", reason=reason)
+        if not datetime.date(1900, 1, 1) <= self.start <= datetime.date(2200, 1, 1):
+            raise Invalid("start", reason="must be from 1900 to 2200")
+        if len(self.sections) * self.cycles > MAX_SECTION_CYCLES:
+            reason = (
+                f"times the cycles are past the limit of {MAX_SECTION_CYCLES:,}; split the line"
+            )
+            raise Invalid("sections", reason=reason)
+        if self.budget_per_year and 1 < len(self.budget_per_year) < self.budget_years:
+            reason = f"give one number, or one for each of the {self.budget_years} years"
+            raise Invalid("budget_per_year", reason=reason)
+        if self.reliability and all(each.rate_sd_mm_per_year is None for each in self.sections):
+            raise Invalid("reliability", reason="needs rate_sd_mm_per_year in the sections")
+        self._check_limits()
+        self._check_layout()
+        return self
+
+    def in_order(self) -> list[int]:
+        """The rows of the sections, by track and then along it."""
+        places = [(each.track, each.from_km) for each in self.sections]
+        return sorted(range(len(places)), key=places.__getitem__)
+
+    def limits_mm(self) -> list[float]:
+        """Of each row. NaN where its speed is past the table's."""
+        table = sorted(self.limits_by_speed or _usual_limits(), key=lambda row: row.up_to_kmh)
+
+        def by_speed(speed_kmh: float) -> float:
+            fitting = (row for row in table if speed_kmh <= row.up_to_kmh)
+            return next((getattr(row, f"{self.limit_level}_mm") for row in fitting), float("nan"))
+
+        return [
+            by_speed(each.speed_kmh or 0) if each.limit_mm is None else each.limit_mm
+            for each in self.sections
+        ]
+
+    def _check_limits(self) -> None:
+        for row, (each, limit_mm) in enumerate(zip(self.sections, self.limits_mm(), strict=True)):
+            if limit_mm != limit_mm:
+                reason = "is above every speed in limits_by_speed; give limit_mm, or your own table"
+                raise Invalid("sections", row, "speed_kmh", reason=reason)
+            if limit_mm <= each.fresh_mm:
+                reason = (
+                    f"the limit, {limit_mm:g} mm, must be above the fresh value, "
+                    f"{each.fresh_mm:g} mm"
+                )
+                raise Invalid("sections", row, reason=reason)
+
+    def _check_layout(self) -> None:
+        """A group's name counts within its track."""
+        order, rows = self.in_order(), self.sections
+        for earlier, row in pairwise(order):
+            before, each = rows[earlier], rows[row]
+            if before.track == each.track and each.from_km < before.to_km - TOUCH_KM - 1e-9:
+                reason = (
+                    f"overlaps the section from km {before.from_km:g} to {before.to_km:g}; correct "
+                    "one, or give them different tracks"
+                )
+                raise Invalid("sections", row, reason=reason)
+        ended: set[Any] = set()
+        for (track, group), run in groupby(order, lambda row: (rows[row].track, rows[row].group)):
+            members = list(run)
+            apart = [b for a, b in pairwise(members) if not touches(rows[a], rows[b])]
+            if group is not None and (apart or (track, group) in ended):
+                reason = f"does not touch the rest of the group {group!r}; a group has no gaps"
+                raise Invalid("sections", (apart or members)[0], "group", reason=reason)
+            ended.add((track, group))
+
+
+def touches(before: Stretch, after: Stretch) -> bool:
+    return before.track == after.track and after.from_km - before.to_km <= TOUCH_KM + 1e-9
+
+
+@cache
+def _usual_limits() -> list[SpeedLimit]:
+    rows, _ = read_records(BUNDLED / "line-limits.csv", SpeedLimit, None, IN_A_CASE)
+    return [SpeedLimit(**row) for row in rows]

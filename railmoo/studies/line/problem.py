@@ -1,0 +1,176 @@
+"""Present cost against mean roughness for a whole line, within hours, budgets and fixed work."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from railmoo.core.arrays import Columns, Flags, Genes
+from railmoo.core.front import Found
+from railmoo.core.method import Method, Request
+from railmoo.core.study import Limit, Plan, Study
+from railmoo.core.text import PlanTable, count, show
+from railmoo.errors import NoFeasiblePlanError, announce_if_long, warn
+from railmoo.studies.line import model, rules, tables, when_due, work
+from railmoo.studies.line.decompose import sweep
+from railmoo.studies.line.encoding import StretchEncoding
+from railmoo.studies.line.layout import Layout
+from railmoo.studies.line.parameters import LineCase
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COUNTS = ("stretches", "groups_split", "fixed_broken")
+_BREACHES = {
+    "hours_over": "tamper.hours",
+    "budget_over": "budget_per_year",
+    "groups_split": "sections.group",
+    "fixed_broken": "fixed",
+}
+_MOST_ENUMERATED_PLANS = 2**22
+_BLOCK_CELLS = 2_000_000
+
+
+def _decompose(study: "WholeLine", request: Request) -> Found:
+    announce_if_long(sweep.rough_seconds(study.layout, request.settings))
+    known = [study.when_due, rules.least_work(study.layout)]
+    if request.start is not None:
+        known += list(study.decode(study.encoding.repair(request.start))["tamp"])
+    return sweep.decompose(study.layout, list(study.objectives), np.array(known), request)
+
+
+class WholeLine(Study[LineCase]):
+    schema = LineCase
+    objectives: Sequence[str] = ("present_cost", "mean_mm")
+    extremes = ("cheapest", "smoothest")
+    default_rule = "least"
+    plan_columns = ("work",)
+    own_methods: ClassVar = {
+        "decompose": Method(
+            "for a line: plans with proved gaps", sweep.DecomposeSettings, _decompose
+        )
+    }
+    max_enumerated_plans = _MOST_ENUMERATED_PLANS
+    labels: ClassVar = {
+        "plan": "Plan number",
+        "present_cost": "Present cost ({currency})",
+        "mean_mm": "Mean roughness (mm)",
+        "works_cost": "Of the cost: tamping ({currency})",
+        "restriction_cost": "Of the cost: speed restrictions ({currency})",
+        "leftover_cost": "Of the cost: wear left at the end ({currency})",
+        "km_above_limit": "Track above its limit, on average (km)",
+        "km_tamped": "Tamped in all (km)",
+        "stretches": "Stretches",
+        "hours": "Tamper hours",
+        "hours_over": "Hours past those available",
+        "budget_over": "Spending past the budget ({currency})",
+        "groups_split": "Splits in groups",
+        "fixed_broken": "Sections against fixed work",
+        "least_cost": "No plan as smooth costs less than ({currency})",
+        "gap": "No plan is better in both by a larger share than",
+    }
+
+    def prepare(self) -> None:
+        case, self.layout = self.case, Layout(self.case)
+        self.objectives = [*self.objectives, *filter(None, [case.third_objective])]
+        self.block_rows = max(16, _BLOCK_CELLS // (case.cycles * len(case.sections)))
+        applies = [True, case.budget_per_year, self.layout.line.sections.grouped.any(), case.fixed]
+        self._breaches = [name for name, used in zip(_BREACHES, applies, strict=True) if used]
+
+    def make_encoding(self) -> StretchEncoding:
+        return StretchEncoding(self.layout)
+
+    def decode(self, genes: Genes) -> Columns:
+        return {"tamp": genes.reshape(len(genes), *self.encoding.shape)}
+
+    def parse(self, given: Mapping[str, list[Any]]) -> Columns:
+        plans = [work.as_plan(work.read_work(cell), self.layout) for cell in given["work"]]
+        return {"tamp": np.array(plans, dtype=bool).reshape(len(plans), *self.encoding.shape)}
+
+    def present(self, plans: Columns) -> Mapping[str, Any]:
+        lists = [PlanTable(self.layout.work_list(plan)) for plan in plans["tamp"]]
+        return {"work": pd.Series(lists, dtype=object)}
+
+    def plans_in(
+        self, source: Any, case: Mapping[str, Any] | None = None, **reading: Any
+    ) -> Mapping[str, Any]:
+        """To start from: the lists of an earlier front, or of a table, by their dates."""
+        if isinstance(source, pd.DataFrame) and "work" in source:
+            lists = [work.dated(work.read_work(cell), case) for cell in source["work"]]
+        else:
+            lists = work.by_plan(work.read_work(source, reading))
+        plans = [work.as_plan(each, self.layout, replanning=True) for each in lists]
+        return self.present({"tamp": np.array(plans)})
+
+    def read_work(self, source: Any, **reading: Any) -> PlanTable:
+        """A list of work for `assess`, with the options of the table reader."""
+        plan = work.as_plan(work.read_work(source, reading), self.layout)
+        return PlanTable(self.layout.work_list(plan))
+
+    def compute(self, plans: Columns) -> Columns:
+        figures = zip(model.FIGURES, model.evaluate(plans["tamp"], self.layout.line).T, strict=True)
+        return {
+            name: values.astype(int) if name in _COUNTS else values
+            for name, values in figures
+            if name in self._breaches or name not in _BREACHES
+        }
+
+    def limits(self) -> list[Limit]:
+        return [Limit(_BREACHES[name], name, 0) for name in self._breaches]
+
+    def broken_limits(self, plan: Plan) -> list[str]:
+        caps = [words for words in super().broken_limits(plan) if words.startswith("caps.")]
+        return [*rules.breaches(self.flags(plan), self.layout), *caps]
+
+    def require_feasible(self) -> None:
+        if breaches := rules.breaches(rules.least_work(self.layout), self.layout):
+            raise NoFeasiblePlanError(
+                f"the booked work does not fit. By itself it breaks {'; '.join(breaches[:5])}."
+            )
+        for sentence in rules.too_long_groups(self.layout):
+            warn(sentence)
+
+    def flags(self, plan: Plan) -> Flags:
+        """[cycle, section], with the sections in order of track and position."""
+        return np.asarray(self.parse({"work": [plan["work"]]})["tamp"][0])
+
+    @cached_property
+    def when_due(self) -> Flags:
+        return when_due.best_when_due(self.layout)
+
+    def baselines(self) -> Mapping[str, Mapping[str, Any]]:
+        plans = self.present({"tamp": np.array([self.when_due, np.zeros_like(self.when_due)])})
+        return {"when due": {"work": plans["work"][0]}, "do nothing": {"work": plans["work"][1]}}
+
+    def describe(self, plan: Plan) -> str:
+        length_km, years = self.layout.line.sections.km.sum(), count(self.case.years, "year")
+        if not plan["stretches"]:
+            return f"Do not tamp these {show(length_km)} km in {years}."
+        return (
+            f"Tamp {show(plan['km_tamped'])} km in {plan['stretches']:,} stretches, on "
+            f"{show(length_km)} km of track in {years} from {self.case.start}."
+        )
+
+    def notes(self, plan: Plan) -> list[str]:
+        return rules.too_long_groups(self.layout)
+
+    def tables(self, plan: Plan) -> dict[str, pd.DataFrame]:
+        flags = self.flags(plan)
+        return {
+            "work": tables.work_table(flags, self.layout),
+            "years": tables.year_table(flags, self.layout),
+            "cycles": tables.cycle_table(flags, self.layout),
+        }
+
+    def figures(self, plan: Plan) -> "dict[str, Figure]":
+        from railmoo.studies.line import plots
+
+        flags, layout = self.flags(plan), self.layout
+        own, due = (tables.cycle_table(each, layout) for each in (flags, self.when_due))
+        years, currency = tables.year_table(flags, layout), self.case.currency or "money"
+        return {
+            "map": plots.condition_map(flags, layout),
+            "resources": plots.resources(own, years, due, currency),
+        }
