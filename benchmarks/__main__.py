@@ -3,12 +3,18 @@
 import platform
 import sys
 
-from benchmarks import campaigns, commands, kernels, scale, searches
+from benchmarks import campaigns, commands, kernels, line, scale, searches
 from railmoo.solving.result import installed_versions
 
 RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |"
 SIZES = "| Work | Seconds | Peak MB |"
+GAPS = "| Line | Plans | Median gap | Worst gap | Saving | Seconds | Peak MB |"
+RIVALS = "| Ours | Against | Found |"
 PARTS = {
+    "line": (GAPS, line.gaps),
+    "line-large": (GAPS, line.large),
+    "line-highs": (RIVALS, line.against_highs),
+    "line-others": (RIVALS, line.against_others),
     "kernels": (RATIOS, kernels.measure),
     "searches": (RATIOS, searches.measure),
     "commands": (RATIOS, commands.measure),

@@ -17,8 +17,9 @@ CASES = [
     "geometry-calendar",
     "reschedule",
     "crew",
+    "line-50",
 ]
-SMALL = {"crew": {"replications": 4, "periods": 5}}
+SMALL = {"crew": {"replications": 4, "periods": 5}, "line-50": {"years": 1}}
 ODD = [
     None,
     np.nan,

@@ -16,9 +16,10 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("case", bundled_cases())
+@pytest.mark.parametrize("case", [case for case in bundled_cases() if "line-" not in case])
 def test_a_result_reads_back_exactly_and_saves_the_same(tmp_path, case):
-    result = railmoo.solve(railmoo.load(case))
+    quick = {"effort": 0.05, "plans": 3} if case == "line" else {}
+    result = railmoo.solve(railmoo.load(case), settings=quick)
     again = railmoo.read_result(result.save(tmp_path / "a"))
     assert_frame_equal(again.front, result.front, check_exact=True)
     assert contents(again.save(tmp_path / "b")) == contents(tmp_path / "a")

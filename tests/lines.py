@@ -1,0 +1,58 @@
+"""Generated line cases."""
+
+import numpy as np
+import pandas as pd
+
+import railmoo
+
+
+def generated(size, hours, seed=1, **changes):
+    table = railmoo.generate_line(size, seed)
+    return railmoo.load(
+        "line-50", {"sections": table, "tamper.hours": [0, *[hours] * 3], **changes}
+    )
+
+
+def with_every_option(seed, sections=9, cycles=8):
+    """Uneven sections on two tracks with gaps, in no order, and every option drawn at random."""
+    rng = np.random.default_rng(seed)
+
+    def sometimes(value, otherwise=None):
+        return value if rng.random() < 0.6 else otherwise
+
+    km, gaps = rng.uniform(0.05, 0.3, sections), rng.choice([0, 0, 0, 0.0005, 0.1], sections)
+    track = np.where(np.arange(sections) < 0.7 * sections, "Down", sometimes("Up", "Down"))
+    group = np.full(sections, None)
+    if rng.random() < 0.5:
+        group[:2], gaps[1] = "curve", 0
+    ends, fresh = (km + gaps).cumsum(), rng.uniform(0.5, 0.9, sections)
+    table = pd.DataFrame(
+        {
+            "track": track,
+            "from_km": (ends - km).round(6),
+            "to_km": ends.round(6),
+            "value_mm": fresh + rng.uniform(-0.2, 1.3, sections),
+            "rate_mm_per_year": rng.uniform(0, 1.5, sections) * (rng.random(sections) < 0.9),
+            "rate_sd_mm_per_year": rng.uniform(0, 0.2, sections),
+            "fresh_mm": fresh,
+            "limit_mm": fresh + rng.uniform(0.4, 1.2, sections),
+            "weight": rng.uniform(0.2, 3, sections),
+            "group": group,
+        }
+    )
+    last = table.iloc[-1][["track", "from_km", "to_km"]].to_dict()
+    hours = rng.uniform(0.8, 0.8 + 0.3 * sections, 3) * [1, rng.random() < 0.7, 1]
+    months = int(rng.choice([3, 6]))
+    fixed = [{**last, "cycle": 1}, {**last, "action": "forbid", "cycle": 2, "until_cycle": 3}]
+    changes = {
+        "sections": table.sample(frac=1, random_state=seed),
+        "years": cycles * months / 12,
+        "cycle_months": months,
+        "tamper.hours": hours,
+        "tamper.carry_over": sometimes(rng.uniform(0, 0.7), 0.0),
+        "costs.visit": sometimes(rng.uniform(0, 2000), 0),
+        "budget_per_year": sometimes(rng.uniform(4800, 4000 + 1500 * sections, cycles)),
+        "reliability": sometimes(rng.uniform(0.3, 0.95)),
+        "fixed": sometimes(fixed),
+    }
+    return railmoo.load("line-50", changes)

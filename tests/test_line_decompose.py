@@ -1,0 +1,113 @@
+"""The method `decompose`: its bounds hold, and its plans are near the best."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import railmoo
+from railmoo.core.compiled import threads
+from railmoo.studies.line.decompose import pricing
+from tests.lines import generated, with_every_option
+from tests.twins.line import by_highs
+
+QUICK = {"effort": 0.15, "plans": 3}
+
+
+def every_feasible_plan(problem):
+    objectives, excess = problem.evaluate(problem.encoding.rows(0, problem.encoding.size))
+    return objectives[(excess <= 0).all(axis=1)]
+
+
+@pytest.mark.filterwarnings("ignore::railmoo.RailmooWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_no_bound_is_above_the_optimum_by_brute_force(seed, monkeypatch):
+    problem = with_every_option(seed, *[(4, 4), (3, 5), (2, 8), (5, 3)][seed % 4])
+    if seed % 5 == 0:
+        problem = type(problem)(
+            problem.case.model_copy(
+                update={"third_objective": ("hours", "km_above_limit")[seed % 2]}
+            )
+        )
+    if seed % 3 == 0:  # a bound must hold however few labels are kept
+        monkeypatch.setattr(pricing, "_QUICK_LABELS", 1)
+        monkeypatch.setattr(pricing, "_MOST_LABELS", 1)
+    result, every = railmoo.solve(problem, seed=seed, settings=QUICK), every_feasible_plan(problem)
+    assert problem.assess(result.front).feasible.all()
+    assert not result.exact
+    for *weights, bound in result.bounds:
+        best = (every @ weights).min()
+        assert 0 < bound <= best
+        assert (result.front[result.objectives] @ weights).min() <= 1.02 * best
+    for _, plan in result.front.iterrows():
+        own = plan[result.objectives].to_numpy(float)
+        assert every[(every[:, 1:] <= own[1:]).all(axis=1), 0].min() >= plan.least_cost
+        assert not (every < own * (1 - plan.gap) - 1e-9).all(axis=1).any()
+
+
+@pytest.mark.parametrize("carry_over", [0, 0.5])
+def test_one_section_alone_is_solved_exactly(carry_over):
+    table = railmoo.generate_line(1).assign(rate_mm_per_year=1.1, value_mm=0.5)
+    problem = generated(1, 9, years=4, sections=table, **{"tamper.carry_over": carry_over})
+    result, every = railmoo.solve(problem, seed=1, settings=QUICK), every_feasible_plan(problem)
+    bounds = np.array(result.bounds)
+    assert_allclose(bounds[:, -1], (every @ bounds[:, :-1].T).min(axis=0), rtol=1e-8)
+
+
+def test_the_bound_passes_the_linear_relaxation_and_the_plan_is_highs_optimum():
+    problem = generated(20, 2.2, seed=3, years=2, budget_per_year=14_000, **{"costs.visit": 400})
+    result = railmoo.solve(problem, seed=1, settings={"plans": 2})
+    for _, per_mm, bound in result.bounds:
+        best, relaxed = (
+            by_highs(problem.case, per_mm, 20, relaxed=each).fun for each in (False, True)
+        )
+        assert 0.995 * relaxed < bound <= best
+        assert (result.front[result.objectives] @ [1, per_mm]).min() <= 1.005 * best
+
+
+def test_pairs_close_most_of_what_shares_leave():
+    problem = generated(40, 200, seed=3)
+    (plan,) = railmoo.solve(problem, seed=1, settings={"plans": 1}).front.head(1).itertuples()
+    relaxed = by_highs(problem.case, 0, relaxed=True).fun
+    assert plan.present_cost - plan.least_cost < 0.6 * (plan.present_cost - relaxed)
+
+
+def test_a_long_line_with_tight_hours_gets_a_narrow_gap():
+    result = railmoo.solve(railmoo.load("line-200"), seed=1, settings={"plans": 2, "effort": 0.5})
+    assert result.front.gap.head(1).max() < 0.025
+
+
+def test_a_seed_repeats_on_any_number_of_threads():
+    fronts = []
+    for count in (1, 3):
+        with threads(count):
+            fronts.append(
+                railmoo.solve(
+                    generated(30, 2), seed=5, settings={"effort": 0.05, "plans": 10}
+                ).front
+            )
+    assert_frame_equal(*fronts, check_exact=True)
+
+
+def test_ctrl_c_keeps_the_best_so_far_and_says_so(tmp_path):
+    def interrupt(done, _):
+        if done:
+            raise KeyboardInterrupt
+
+    problem = generated(50, 2.5)
+    result = railmoo.solve(problem, seed=1, progress=interrupt)
+    assert result.interrupted
+    assert 1 <= len(result.bounds) < 8
+    assert problem.assess(result.front).feasible.all()
+    assert railmoo.read_result(result.save(tmp_path)).interrupted
+    assert "was interrupted" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_start_is_never_lost_and_no_hours_leave_one_plan():
+    problem = generated(30, 2)
+    good = railmoo.solve(problem, seed=1, settings={"plans": 1})
+    hasty = railmoo.solve(problem, seed=2, settings={"plans": 1, "effort": 0.01}, start=good)
+    assert hasty.front.present_cost[0] <= good.front.present_cost[0]
+    with pytest.warns(railmoo.RailmooWarning, match="never tamped"):
+        (only,) = railmoo.solve(generated(5, 0)).front.itertuples()
+    assert (only.stretches, only.gap) == (0, 0)

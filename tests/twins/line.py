@@ -1,0 +1,139 @@
+"""The line study in plain NumPy, and as a mixed-integer programme for HiGHS."""
+
+import numpy as np
+from scipy import optimize, sparse, stats
+
+
+def arrays(case):
+    rows = sorted(case.sections, key=lambda row: (row.track, row.from_km))
+
+    def column(name, default=0.0):
+        return np.array([default if getattr(r, name) is None else getattr(r, name) for r in rows])
+
+    km = column("to_km") - column("from_km")
+    rate = column("rate_mm_per_year")
+    if case.reliability:
+        rate = np.maximum(
+            stats.norm.ppf(case.reliability) * column("rate_sd_mm_per_year") + rate, 0
+        )
+    touching = [False] + [
+        a.track == b.track and b.from_km - a.to_km < 0.0010001
+        for a, b in zip(rows, rows[1:], strict=False)  # noqa: RUF007
+    ]
+    names = ("value_mm", "fresh_mm", "limit_mm", "weight")
+    return rows, km, rate * case.rate_factor, np.array(touching), *map(column, names)
+
+
+def figures(case, plan):
+    """`plan` is [cycle, section], with the sections in order of track and km."""
+    rows, km, rate, touching, value, fresh, limit, weight = arrays(case)
+    tamper, costs, years = case.tamper, case.costs, case.cycle_months / 12
+    works = restrictions = 0.0
+    means, spent, feasible = [], {}, True
+    for cycle, tamped in enumerate(plan):
+        value = np.where(tamped, fresh + tamper.carry_over * (value - fresh), value) + rate * years
+        stretches = sum(tamped[i] and not (touching[i] and tamped[i - 1]) for i in range(len(km)))
+        cost = (
+            km @ tamped * costs.tamping_per_km
+            + stretches * costs.setup
+            + costs.visit * tamped.any()
+        )
+        hours = km @ tamped / tamper.km_per_hour + stretches * tamper.setup_hours
+        discount = (1 + case.discount_rate) ** -(cycle * years)
+        works += cost * discount
+        restrictions += costs.restriction_per_km * km[value > limit + 1e-9].sum() * discount
+        means.append(np.average(value, weights=km * weight))
+        year = int(cycle * years + 1e-9)
+        spent[year] = spent.get(year, 0) + cost
+        feasible &= hours <= tamper.hours[cycle % len(tamper.hours)] + 1e-9
+        for group in {(row.track, row.group) for row in rows if row.group}:
+            feasible &= (
+                len({tamped[i] for i, r in enumerate(rows) if (r.track, r.group) == group}) == 1
+            )
+        for rule in case.fixed or []:
+            if (rule.cycle or 1) <= cycle + 1 <= (rule.until_cycle or rule.cycle or len(plan)):
+                inside = [
+                    r.track == rule.track and rule.from_km <= r.from_km < rule.to_km for r in rows
+                ]
+                feasible &= (tamped[inside] == (rule.action == "book")).all()
+    budget = case.budget_per_year or [np.inf]
+    feasible &= all(cost <= budget[year % len(budget)] + 1e-6 for year, cost in spent.items())
+    used_up = np.maximum(value - fresh, 0) / (limit - fresh)
+    leftover = costs.leftover_per_km * km @ used_up * (1 + case.discount_rate) ** -case.years
+    return {
+        "present_cost": works + restrictions + leftover,
+        "mean_mm": np.mean(means),
+        "works_cost": works,
+        "restriction_cost": restrictions,
+        "leftover_cost": leftover,
+        "feasible": bool(feasible),
+    }
+
+
+def by_highs(case, per_mm, seconds=600, relaxed=False, gap=1e-6):
+    """SciPy's result for the least cost + `per_mm` x mean. No carry-over, groups or fixed work.
+
+    Each section sends one unit of flow through the open cycles, which is the tightest usual form.
+    """
+    _, km, rate, touching, value, fresh, limit, weight = arrays(case)
+    tamper, costs, years, horizon = case.tamper, case.costs, case.cycle_months / 12, case.cycles
+    hours = np.resize(tamper.hours, horizon)
+    cycles, size = np.flatnonzero(hours > 0), len(km)
+    discount = (1 + case.discount_rate) ** -(np.arange(horizon + 1) * years)
+    times, slots = [0, *cycles, horizon], len(cycles)
+    arcs = [(a, b) for a in range(slots + 1) for b in range(a + 1, slots + 2)]
+    arc_costs = np.empty((size, len(arcs)))
+    for at, (a, b) in enumerate(arcs):
+        start = fresh if a else value
+        path = start[:, None] + np.outer(rate * years, np.arange(1, times[b] - times[a] + 1))
+        above = (path > limit[:, None] + 1e-9) @ discount[times[a] : times[b]]
+        arc_costs[:, at] = per_mm * km * weight / (km @ weight) * path.sum(axis=1) / horizon
+        arc_costs[:, at] += costs.restriction_per_km * km * above
+        if b > slots:
+            used_up = np.maximum(path[:, -1] - fresh, 0) / (limit - fresh)
+            arc_costs[:, at] += costs.leftover_per_km * km * used_up * discount[-1]
+    leaves, enters = (
+        sparse.csr_array(np.arange(slots + 1)[:, None] == np.array(arcs)[:, end], dtype=float)
+        for end in (0, 1)
+    )
+    each, one = sparse.eye_array(size), sparse.eye_array(slots)
+    every, left = sparse.eye_array(size * slots), sparse.diags_array(1.0 * touching[1:], offsets=-1)
+    km_by_cycle, starts_by_cycle = sparse.kron(km[None], one), sparse.kron(np.ones((1, size)), one)
+    year = (cycles * years + 1e-9).astype(int)
+    in_year = sparse.csr_array(np.unique(year)[:, None] == year, dtype=float)
+    budget = np.resize(case.budget_per_year or [np.inf], year.max() + 1)[np.unique(year)]
+    source = np.tile(np.eye(slots + 1)[0], size)
+    spending = [
+        km_by_cycle * costs.tamping_per_km,
+        starts_by_cycle * costs.setup,
+        one * costs.visit,
+    ]
+    # The variables are the arcs' flows, then tamped, then starts, then visits.
+    blocks = [
+        ([sparse.kron(each, leaves - enters), None, None, None], source, source),
+        ([sparse.kron(each, enters[1:]), -every, None, None], 0, 0),
+        ([None, sparse.kron(each - left, one), -every, None], -np.inf, 0),
+        ([None, every, None, -starts_by_cycle.T], -np.inf, 0),
+        (
+            [None, km_by_cycle / tamper.km_per_hour, starts_by_cycle * tamper.setup_hours, None],
+            0,
+            hours[cycles] + 1e-9,
+        ),
+        ([None, *(in_year @ part for part in spending)], 0, budget),
+    ]
+    heights = [next(part for part in row if part is not None).shape[0] for row, _, _ in blocks]
+    ends = (
+        np.concatenate([np.broadcast_to(b[k], h) for b, h in zip(blocks, heights, strict=True)])
+        for k in (1, 2)
+    )
+    objective = np.concatenate([arc_costs.ravel(), *(discount[cycles] @ part for part in spending)])
+    whole = np.repeat([0, 1, 0, 0], [arc_costs.size, size * slots, size * slots, slots])
+    return optimize.milp(
+        objective,
+        constraints=optimize.LinearConstraint(
+            sparse.block_array([row for row, _, _ in blocks]), *ends
+        ),
+        integrality=0 * whole if relaxed else whole,
+        bounds=(0, 1),
+        options={"time_limit": seconds, "mip_rel_gap": gap},
+    )
