@@ -78,7 +78,7 @@ def evaluate(
     row = plain(assessed.drop(columns="plan" if "work" in given else []), keep_tables=True)[0]
     broken = problem.broken_limits(row)
     if as_json:
-        terminal.emit(row | {"broken_limits": broken})
+        terminal.emit(row | {"broken_limits": broken} if broken else row)
         return
     figures = {
         problem.label(name): value for name, value in plain(row).items() if name != "feasible"
