@@ -93,7 +93,7 @@ def _readme(tables: dict[str, pd.DataFrame], fronts: list[str], seeds: int) -> s
         "`low` and `high` bound the "
         "hypervolume's median at 95%. The other studies' spaces are small enough for any "
         "search to try in full. "
-        "MOEA/D takes no constraints, so it has no tamping runs. For tamping, all "
+        "For tamping, all "
         "searches start from the study's "
         "own sampling, which is already near the front: that is why random search does well there. "
         "This budget does not take the paper's weighted GA past its first populations, "
