@@ -209,3 +209,14 @@ def mapping(name: str, values: Any) -> dict[Any, Any]:
     if values is not None and not hasattr(values, "items"):
         raise InputError(f"{name} must be a mapping of names to values, not {values!r}")
     return {} if values is None else dict(values.items())
+
+
+def require_whole_cycles(years: float, cycle_months: float, max_cycles: int) -> None:
+    """For the validator of a case that has these two keys."""
+    cycles = 12 * years / cycle_months
+    if abs(cycles - round(cycles)) > 1e-6 or not 1 <= round(cycles) <= max_cycles:
+        reason = (
+            f"makes {cycles:g} cycles of cycle_months = {cycle_months:g}; "
+            f"it must make a whole number from 1 to {max_cycles:,}"
+        )
+        raise Invalid("years", reason=reason)

@@ -17,6 +17,7 @@ from railmoo.core.parameters import (
     Row,
     Section,
     Whole,
+    require_whole_cycles,
 )
 from railmoo.files.case_files import BUNDLED
 from railmoo.files.options import IN_A_CASE
@@ -153,13 +154,7 @@ class LineCase(Case):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        cycles = 12 * self.years / self.cycle_months
-        if abs(cycles - self.cycles) > 1e-6 or not 1 <= self.cycles <= MAX_CYCLES:
-            reason = (
-                f"makes {cycles:g} cycles of cycle_months = {self.cycle_months:g}; "
-                f"it must make a whole number from 1 to {MAX_CYCLES}"
-            )
-            raise Invalid("years", reason=reason)
+        require_whole_cycles(self.years, self.cycle_months, MAX_CYCLES)
         if not datetime.date(1900, 1, 1) <= self.start <= datetime.date(2200, 1, 1):
             raise Invalid("start", reason="must be from 1900 to 2200")
         if len(self.sections) * self.cycles > MAX_SECTION_CYCLES:

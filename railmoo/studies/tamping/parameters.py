@@ -18,6 +18,7 @@ from railmoo.core.parameters import (
     Whole,
     require_distinct,
     require_unit_sum,
+    require_whole_cycles,
 )
 
 MAX_CYCLES = 2400
@@ -165,13 +166,7 @@ class TampingCase(Case):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        cycles = 12 * self.years / self.cycle_months
-        if abs(cycles - self.cycles) > 1e-6 or not 1 <= self.cycles <= MAX_CYCLES:
-            reason = (
-                f"makes {cycles:g} cycles of cycle_months = {self.cycle_months:g}; "
-                f"it must make a whole number from 1 to {MAX_CYCLES:,}"
-            )
-            raise Invalid("years", reason=reason)
+        require_whole_cycles(self.years, self.cycle_months, MAX_CYCLES)
         oldest_months = 12 * self.years + self.degradation.start_age_months
         if oldest_months / (self.degradation.step_months or oldest_months) > MAX_STEPS:
             reason = f"the horizon and start_age_months are more than {MAX_STEPS:,} steps of it"
