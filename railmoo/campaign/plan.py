@@ -36,7 +36,9 @@ from railmoo.files.case_files import overridden, read_toml
 from railmoo.solving.door import Task, admit
 from railmoo.solving.solve import prepare
 
-_IDLE_KEYS = {"title", "assumptions", "uncertainty"}  # of a case: they change no run
+# Of a case: they change no run.
+_IDLE_KEYS = {"title", "assumptions", "uncertainty", "origin", "cautions", "placeholders"}
+_IDLE_KEYS |= {"current_plan", "current_work"}
 
 
 @dataclass

@@ -82,6 +82,14 @@ class Case(Section):
     title: str = ""
     currency: str = ""
     assumptions: list[str] = Field(default=[])
+    origin: str | None = None
+    """Whose figures these are. It follows the words "the figures behind this are"."""
+    cautions: list[str] | None = None
+    """From a fit, the gravest first."""
+    placeholders: Annotated[dict[str, Any] | None, Dotted] = None
+    """Values by key that stand in for the user's own, for as long as they are unchanged."""
+    current_plan: dict[str, Any] | None = None
+    """Today's practice, by plan column."""
     caps: dict[str, float] = Field(default={})
     uncertainty: Annotated[dict[str, str], Dotted] = Field(default={})
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railmoo.core.arrays import Floats
+from railmoo.core.arrays import Floats, Ints
 from railmoo.core.parameters import mapping
 from railmoo.core.pareto import nondominated, scaled
 from railmoo.core.plans import as_number, numbers
@@ -57,8 +57,22 @@ def decide(
     >>> decide(plans, ["cost", "risk"]).to_dict()
     {'cost': 2, 'risk': 3}
     """
-    objectives, maximize = _names(objectives), _names(maximize)
     rule = rule_for(rule, objective)
+    rows = tied_rows(frame, objectives, rule, weights=weights, caps=caps, maximize=maximize)
+    return frame.iloc[rows[0]]  # type: ignore[no-any-return]
+
+
+def tied_rows(
+    frame: pd.DataFrame,
+    objectives: Sequence[str],
+    rule: str,
+    *,
+    weights: Weights,
+    caps: Mapping[str, float] | None,
+    maximize: Sequence[str],
+) -> Ints:
+    """The positions of the rows that `rule` finds best. `decide` takes the first."""
+    objectives, maximize = _names(objectives), _names(maximize)
     shares = check_rule(rule, objectives, weights)
     caps = mapping("caps", caps)
     if not isinstance(frame, pd.DataFrame):
@@ -70,7 +84,8 @@ def decide(
     values = np.column_stack([_minimised(frame, name, maximize) for name in objectives])
     rows = np.flatnonzero(_within_caps(frame, caps, maximize))
     rows = rows[nondominated(values[rows])]
-    return frame.iloc[rows[best(values[rows], rule, shares)]]  # type: ignore[no-any-return]
+    scores = _scores(values[rows], rule, shares)
+    return np.asarray(rows[scores == scores.min()])
 
 
 def rule_for(rule: str | None, objective: str | None, default: str = "minmax") -> str:
@@ -83,8 +98,13 @@ def rule_for(rule: str | None, objective: str | None, default: str = "minmax") -
 
 
 def best(front: Floats, rule: str, shares: Floats) -> int:
-    """The index that `rule` picks. Rounding lets no last bit break a tie."""
-    return int(np.round(RULES[rule.partition(":")[0]](scaled(front, front), shares), 12).argmin())
+    """The index that `rule` picks."""
+    return int(_scores(front, rule, shares).argmin())
+
+
+def _scores(front: Floats, rule: str, shares: Floats) -> Floats:
+    """Rounded, so that no last bit breaks a tie."""
+    return np.asarray(np.round(RULES[rule.partition(":")[0]](scaled(front, front), shares), 12))
 
 
 def check_rule(rule: str, objectives: Sequence[str], weights: Weights) -> Floats:

@@ -32,7 +32,7 @@ from railmoo.core.method import Method
 from railmoo.core.operators import operators
 from railmoo.core.parameters import Case, Range, validate
 from railmoo.core.text import plain, show
-from railmoo.errors import InputError, NoFeasiblePlanError
+from railmoo.errors import InputError, NoFeasiblePlanError, located
 
 Plan = Mapping[str, Any]
 """One row of a front or of `assess`."""
@@ -63,6 +63,8 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     """Column names in words, with units. `{currency}` stands for the case's."""
     extremes: ClassVar[Sequence[str]] = ()
     """What to call the plan that is best in each objective."""
+    called: ClassVar[Mapping[str, str]] = {}
+    """Headings for those names, where a name alone would mislead."""
     merits: ClassVar[Mapping[str, str]] = {}
     """Other figures whose highest plan is shown too, and what to call that plan."""
     optional: ClassVar[Mapping[str, Any]] = {}
@@ -98,6 +100,9 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
             xl=self.encoding.lower,
             xu=self.encoding.upper,
         )
+        with located("current_plan"):
+            if self.case.current_plan:
+                self.read_plans({name: [cell] for name, cell in self.case.current_plan.items()})
 
     # What a study writes.
 
@@ -120,6 +125,15 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
         """A plan in one sentence."""
         return ", ".join(f"{name} = {show(plan[name])}" for name in self.plan_columns) + "."
 
+    def scope(self) -> str:
+        """What is decided, for what length and period, and what the objectives mean."""
+        return ""
+
+    def budget_in_words(self) -> str:
+        """Such as "the budget of 5,000 EUR", if the case has one. A cap on the cost is one."""
+        cap = self.case.caps.get(self.objectives[0])
+        return "" if cap is None else f"the cap of {show(cap)} on {self.label(self.objectives[0])}"
+
     def notes(self, plan: Plan) -> list[str]:
         """What a user should know before relying on `plan`."""
         return []
@@ -127,6 +141,19 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     def baselines(self) -> Mapping[str, Mapping[str, Any]]:
         """Plans to show beside every result, by name. Each is a mapping of the plan columns."""
         return {}
+
+    def current_plan(self) -> Mapping[str, Any] | None:
+        """Today's practice, if the case names it."""
+        return self.case.current_plan
+
+    def verdicts(self, choice: Any) -> list[str]:
+        """Sentences on a Choice that follow its headline on the terminal."""
+        return []
+
+    def open_report(
+        self, page: Any, choice: Any, tables: dict[str, pd.DataFrame], figures: "dict[str, Figure]"
+    ) -> None:
+        """Fill the top of a report's Page for a Choice. What is left in `figures` comes later."""
 
     def tables(self, plan: Plan) -> dict[str, pd.DataFrame]:
         """Tables for the result folder, by file name without its ending."""

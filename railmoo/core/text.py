@@ -122,3 +122,11 @@ def plain(value: Any, *, keep_nan: bool = False, keep_tables: bool = False) -> A
     if isinstance(value, datetime.date):
         return value.isoformat().removesuffix("T00:00:00")
     return value if isinstance(value, int | str) else str(value)
+
+
+def money(amount: float, currency: str = "") -> str:
+    """
+    >>> money(43298, "EUR"), money(2.5)
+    ('43,298 EUR', '2.5')
+    """
+    return f"{show(float(amount))} {currency}".strip()

@@ -1,0 +1,76 @@
+"""What every answer says, for someone who has read neither the paper nor the manual."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from railmoo.core.parameters import Case
+from railmoo.core.text import count, show
+
+_RULES = {
+    "minmax": "The minmax rule chose the most balanced of them: the plan whose worse side is "
+    "nearest to the best on offer.",
+    "euclidean": "The euclidean rule chose the one nearest to a plan that is best in everything.",
+    "weighted": "The weighted rule chose the one with the best weighted sum, with each objective "
+    "scaled from its best to its worst.",
+}
+
+
+def how_found(run: Mapping[str, Any]) -> str:
+    """What a front is, and how sure this one is."""
+    plans = count(run["plans"], "plan")
+    if run["interrupted"]:
+        found = f"{run['algorithm']} was interrupted. These are its best {plans} so far."
+    elif run["seed"] is None and run["exact"]:
+        found = f"The exact front has {plans}."
+    elif run["seed"] is None:
+        found = f"The study's own method gave {plans}, which are not proved to be the whole front."
+    else:
+        effort = "" if run["bounds"] else f" in {run['evaluations']:,} evaluations"
+        found = f"{run['algorithm']} found a front of {plans}{effort} (seed {run['seed']})."
+        found += " It is proved to be the whole front." if run["exact"] else ""
+    return (
+        f"{found} A front holds the plans where one objective can improve only if another worsens."
+    )
+
+
+def rule_in_words(rule: str, least_of: str) -> str:
+    return _RULES.get(rule, f"The rule 'least' chose the one that is best in {least_of}.")
+
+
+def placeholders_in(case: Case) -> dict[str, Any]:
+    """Those that still have the value that a fit gave them."""
+
+    def now(key: str) -> Any:
+        value: Any = case
+        for part in key.split("."):
+            value = getattr(value, part, None)
+        return value
+
+    return {key: value for key, value in (case.placeholders or {}).items() if now(key) == value}
+
+
+def has_placeholder_limits(case: Case) -> bool:
+    return any(key.startswith("limit") for key in placeholders_in(case))
+
+
+def cautions(case: Case) -> list[str]:
+    """What comes before any answer, the gravest first."""
+    standing = placeholders_in(case)
+    limits = [
+        f"{key} = {show(value)}" for key, value in standing.items() if key.startswith("limit")
+    ]
+    others = [key for key in standing if not key.startswith("limit")]
+    first = [
+        f"These limits are placeholders, not your railway's: {', '.join(limits)}. Set yours in "
+        "the case."
+    ]
+    last = [
+        f"These are still our example figures, so set your own in the case: {', '.join(others)}."
+    ]
+    return [*(first if limits else []), *(case.cautions or []), *(last if others else [])]
+
+
+def whose_figures(case: Case) -> str:
+    if not case.origin:
+        return "The figures behind this are those of your case."
+    return f"Except for any that you have changed, the figures behind this are {case.origin}."
