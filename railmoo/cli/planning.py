@@ -63,6 +63,7 @@ def evaluate(
     """Show the figures of one plan."""
 
     from railmoo.core.text import plain
+    from railmoo.report.words import cautions, whose_figures
 
     problem = options.load(case, overrides)
     given = options.pairs([*(plan or []), *(more or [])], "--plan")
@@ -83,12 +84,16 @@ def evaluate(
     figures = {
         problem.label(name): value for name, value in plain(row).items() if name != "feasible"
     }
-    terminal.say(problem.describe(row), "")
+    terminal.paragraphs(
+        *(f"Caution: {each}" for each in cautions(problem.case)), problem.describe(row)
+    )
     terminal.figures(figures, "Plan")
     terminal.say(
         "", *([f"The plan breaks {each}." for each in broken] or ["The plan is feasible."])
     )
-    terminal.say(*(f"Note: {note}" for note in problem.notes(row)))
+    terminal.say("")
+    terminal.paragraphs(*(f"Note: {note}" for note in problem.notes(row)))
+    terminal.paragraphs(problem.scope(), whose_figures(problem.case))
 
 
 def solve(
@@ -120,7 +125,7 @@ def solve(
     """Find the front, choose a plan and write a report."""
     from railmoo.core.rules import check_rule, rule_for
     from railmoo.files.folders import check_folder
-    from railmoo.report.choice import how_found
+    from railmoo.report.words import how_found
     from railmoo.solving import solve as solving
     from railmoo.solving.result import RESULT_FILES, choice_of, summary, usual_rule
 
@@ -159,9 +164,9 @@ def solve(
     if as_json:
         terminal.emit({**summary(result), **_document(choice), "folder": folder})
     else:
-        terminal.say(problem.case.title or problem.case_name, how_found(summary(result)))
-        _print(choice)
-        terminal.say("", f"Report: {folder / 'report.html'}")
+        terminal.say(problem.case.title or problem.case_name, "")
+        _print(choice, how_found(summary(result)))
+        terminal.say(f"Report: {folder / 'report.html'}")
     raise Exit(_INTERRUPTED if result.interrupted else 0)
 
 
@@ -230,12 +235,17 @@ def _document(choice: "Choice") -> dict[str, Any]:
         "chosen": choice.plan,
         "extremes": choice.extremes(),
         "baselines": choice.baselines,
+        "for_budget": choice.for_budget,
+        "cautions": choice.cautions(),
         "notes": choice.notes(),
     }
 
 
-def _print(choice: "Choice") -> None:
-    terminal.say(f"Chosen by the {choice.rule} rule: {choice.sentence()}".rstrip(), "")
+def _print(choice: "Choice", found: str = "") -> None:
+    terminal.paragraphs(*(f"Caution: {each}" for each in choice.cautions()))
+    terminal.paragraphs(*choice.headlines())
+    terminal.paragraphs(*(choice.problem.verdicts(choice) if choice.problem else []))
     terminal.table(choice.comparison())
-    for note in choice.notes():
-        terminal.say("", f"Note: {note}")
+    terminal.say("")
+    terminal.paragraphs(*(f"Note: {note}" for note in choice.notes()))
+    terminal.paragraphs(f"{found} {choice.why()}".strip(), *choice.context())

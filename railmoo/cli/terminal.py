@@ -3,7 +3,9 @@
 import io
 import logging
 import shlex
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -59,6 +61,13 @@ def say(*lines: str) -> None:
 
     for line in lines:
         print(printable(line))
+
+
+def paragraphs(*texts: str) -> None:
+    """Each with an empty line after it, and on a terminal folded to its width."""
+    width = min(shutil.get_terminal_size().columns, 100)
+    for text in filter(None, texts):
+        say(*(textwrap.wrap(text, width) if sys.stdout.isatty() else [text]), "")
 
 
 def tell(line: str) -> None:

@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from railmoo.core.pareto import scaled
-from railmoo.report.canvas import BLUE, GREEN, ORANGE, RED, canvas, short
-from railmoo.report.choice import Choice
+from railmoo.report.canvas import BLUE, GREEN, INK, ORANGE, RED, canvas, short
+from railmoo.report.choice import CURRENT, Choice
+
+_FARTHEST_BASELINE = 4  # spreads of the front; one farther off would squeeze it flat
 
 
 def front_figure(choice: Choice) -> Figure:
@@ -21,7 +23,12 @@ def front_figure(choice: Choice) -> Figure:
         axes.plot(choice.front[x], choice.front[y], "o", ms=3.5, color=BLUE, label="Plans")
         ends = zip(choice.extremes().items(), "sD", (ORANGE, GREEN), strict=False)
         for (name, plan), marker, colour in ends:
-            axes.plot(plan[x], plan[y], marker, ms=8, color=colour, label=name.capitalize())
+            axes.plot(plan[x], plan[y], marker, ms=8, color=colour, label=choice.called(name))
+        spread = np.ptp(choice.front[[x, y]], axis=0) + 0.05 * choice.front[[x, y]].abs().max()
+        for (name, plan), marker in zip(choice.baselines.items(), "PXv", strict=False):
+            away = (choice.front[[x, y]] - [plan[x], plan[y]]).abs().min() / spread
+            if name == CURRENT or (away < _FARTHEST_BASELINE).all():
+                axes.plot(plan[x], plan[y], marker, ms=9, color=INK, label=choice.called(name))
         chosen = f"Chosen ({choice.rule})"
         axes.plot(choice.plan[x], choice.plan[y], "*", ms=17, color=RED, mec="white", label=chosen)
         axes.locator_params(axis="x", nbins=6)

@@ -1,7 +1,9 @@
 """A self-contained HTML page, built a block at a time. All text is escaped."""
 
 import base64
+import hashlib
 from functools import cache
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -16,14 +18,17 @@ MAX_TABLE_ROWS = 500
 
 
 @cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("railmoo.report"),
         autoescape=True,
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    return environment.get_template("page.html")
+
+
+def _source(name: str) -> str:
+    return (resources.files("railmoo.report") / "templates" / name).read_text("utf-8")
 
 
 class Page:
@@ -32,7 +37,7 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title = printable(title)
         self._blocks: list[dict[str, Any]] = []
-        self._images: dict[str, bytes] = {}
+        self._files: dict[str, bytes] = {}
 
     def heading(self, words: str) -> None:
         self._blocks.append({"kind": "heading", "text": printable(words)})
@@ -43,9 +48,9 @@ class Page:
             self._blocks.append({"kind": "text", "text": printable(words), "style": style})
 
     def figure(self, name: str, figure: Figure, *, pdf: bool = False) -> None:
-        self._images[f"{name}.png"] = png = image(figure)
+        self._files[f"{name}.png"] = png = image(figure)
         if pdf:
-            self._images[f"{name}.pdf"] = image(figure, "pdf")
+            self._files[f"{name}.pdf"] = image(figure, "pdf")
         about = figure.axes[0].get_title("left") or name
         self._blocks.append(
             {"kind": "figure", "text": about, "data": base64.b64encode(png).decode()}
@@ -72,9 +77,25 @@ class Page:
         ]
         self.table(pd.DataFrame(rows, columns=["Key", "Value"]), folded_under)
 
+    def widget(self, name: str, data: Any) -> None:
+        """The template of that name, which its script fills from `data`.
+
+        It stays hidden without scripts and on paper, so the page must do without it.
+        """
+        script = _source(f"{name}.js")
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        block = {"text": name, "data": plain(data), "script": script, "digest": digest}
+        self._blocks.append({"kind": "widget", **block})
+
+    def attach(self, name: str, content: bytes) -> None:
+        """A file to go beside the report."""
+        self._files[name] = content
+
     def files(self) -> dict[str, bytes]:
-        html = _template().render(title=self._title, blocks=self._blocks)
-        return {**self._images, "report.html": html.encode()}
+        html = (
+            _environment().get_template("page.html").render(title=self._title, blocks=self._blocks)
+        )
+        return {**self._files, "report.html": html.encode()}
 
 
 def _in_brief(value: Any) -> str:

@@ -7,28 +7,33 @@ import pandas as pd
 
 from railmoo.core.text import plain
 from railmoo.files.writing import csv_bytes
-from railmoo.report.choice import Choice, how_found
+from railmoo.report.choice import Choice
 from railmoo.report.fronts import front_figure
 from railmoo.report.page import Page
+from railmoo.report.words import how_found
 
 
 def solution_files(choice: Choice, run: Mapping[str, Any]) -> dict[str, bytes]:
     """report.html, its figures, and the study's tables about the chosen plan."""
     problem, case = choice.problem, dict(run["case"])
+    tables = dict(problem.tables(choice.plan)) if problem else {}
+    figures = dict(problem.figures(choice.plan)) if problem else {}
+    if choice.baselines:
+        rows = [{"baseline": name, **plain(plan)} for name, plan in choice.baselines.items()]
+        tables["baselines"] = pd.DataFrame(rows)
     page = Page(case.get("title") or run["name"])
-    page.text(choice.sentence(), style="lead")
-    page.text(f"{how_found(run)} The {choice.rule} rule chose this one.")
+    page.text(how_found(run) if run["interrupted"] else "", *choice.cautions(), style="warning")
+    page.text(*choice.headlines(), style="lead")
     page.text(*choice.notes(), style="warning")
+    page.text(*choice.context())
+    if problem:
+        problem.open_report(page, choice, tables, figures)
+    page.heading("The other plans")
+    page.text(how_found(run), choice.why())
     page.figure("front", front_figure(choice))
     page.table(choice.comparison())
-    tables = problem.tables(choice.plan) if problem else {}
-    if choice.baselines:
-        tables["baselines"] = pd.DataFrame(
-            [{"baseline": name, **plain(plan)} for name, plan in choice.baselines.items()]
-        )
-    figures = problem.figures(choice.plan) if problem else {}
-    if tables or figures:
-        page.heading("The chosen plan")
+    if figures or tables:
+        page.heading("The chosen plan in detail")
     for name, figure in figures.items():
         page.figure(name, figure)
     for name, table in tables.items():
@@ -37,9 +42,10 @@ def solution_files(choice: Choice, run: Mapping[str, Any]) -> dict[str, bytes]:
         page.heading("Assumptions")
         page.text(*assumptions)
     page.heading("Details")
-    page.table(choice.front.rename(columns=choice.label), folded_under="Every plan on the front")
+    every = choice.front[list(plain(choice.plan))].rename(columns=choice.label)
+    page.table(every, folded_under="Every plan on the front")
     page.values(case, folded_under="The case")
-    ran = {key: run[key] for key in ("algorithm", "settings", "seed", "evaluations", "versions")}
+    ran = ("algorithm", "settings", "operators", "seed", "evaluations", "versions")
     ruled = {key: run["choice"][key] for key in ("rule", "weights", "caps")}
-    page.values(ran | ruled, folded_under="The run")
+    page.values({key: run[key] for key in ran} | ruled, folded_under="The run")
     return page.files() | {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}

@@ -8,8 +8,7 @@ import pandas as pd
 
 from railmoo import cases
 from railmoo.core.parameters import validate
-from railmoo.core.rules import Weights, decide
-from railmoo.core.text import plain
+from railmoo.core.rules import Weights
 from railmoo.errors import InputError
 from railmoo.files.headers import Column
 from railmoo.files.options import TableOptions
@@ -45,15 +44,7 @@ def choose_from(
     else:
         frame, objectives = _read(source, objectives, list(caps), validate(TableOptions, reading))
     rule = rule or usual_rule(problem, weights)
-    row = decide(frame, objectives, rule, weights=weights, caps=caps, maximize=maximize)
-    return Choice(
-        frame,
-        objectives,
-        plain(frame.loc[[row.name]], keep_tables=True)[0],
-        rule,
-        problem,
-        maximize,
-    )
+    return Choice(frame, objectives, rule, problem, weights, caps, maximize)
 
 
 def _read(

@@ -14,7 +14,6 @@ import pandas as pd
 import railmoo
 from railmoo.core.rules import Weights, decide, rule_for
 from railmoo.core.study import Study
-from railmoo.core.text import plain
 from railmoo.errors import InputError
 from railmoo.files.folders import write_folder
 from railmoo.files.writing import csv_bytes, json_text
@@ -159,5 +158,4 @@ def choice_of(
     result: Result, rule: str, weights: Weights, caps: Mapping[str, float] | None
 ) -> Choice:
     """The plan that a rule picks, ready to be shown."""
-    plan = plain(result.choose(rule, weights=weights, caps=caps), keep_tables=True)
-    return Choice(result.front, result.objectives, plan, rule, result.problem)
+    return Choice(result.front, result.objectives, rule, result.problem, weights, caps)

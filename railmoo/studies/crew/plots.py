@@ -10,7 +10,7 @@ from railmoo.studies.crew.parameters import POLICIES
 
 
 def risk(cost_by_period: Floats, setting: str) -> Figure:
-    with canvas(f"Risk cost over time ({setting})", "Period", "Mean risk cost") as (figure, axes):
+    with canvas(f"Risk over time ({setting})", "Period", "Mean risk a period") as (figure, axes):
         for policy, costs in zip(POLICIES, cost_by_period, strict=True):
             style = "--" if policy == "closed-loop" else "-"  # it often lies on the open loop
             axes.plot(range(1, len(costs) + 1), costs, style, label=policy)
@@ -19,7 +19,7 @@ def risk(cost_by_period: Floats, setting: str) -> Figure:
 
 
 def policies(mean_by_run: Floats, setting: str) -> Figure:
-    with canvas(f"Runs by policy ({setting})", "Mean risk cost of a run", "", height=3.4) as (
+    with canvas(f"Runs by policy ({setting})", "Mean risk a period, in a run", "", height=3.4) as (
         figure,
         axes,
     ):

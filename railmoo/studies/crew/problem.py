@@ -41,16 +41,17 @@ class Crew(Study[CrewCase]):
     schema = CrewCase
     objectives = ("mean_risk_cost", "visits_per_period")
     extremes = ("safest", "cheapest")
+    called: ClassVar = {"safest": "least risk", "cheapest": "fewest visits"}
     optional: ClassVar = {"crews": 1, "threshold": 0}
     labels: ClassVar = {
         "policy": "Policy",
         "crews": "Crews",
-        "threshold": "Least expected saving for a visit",
-        "mean_risk_cost": "Mean risk cost",
+        "threshold": "Least expected saving for a visit ({unit})",
+        "mean_risk_cost": "Mean risk ({unit} a period)",
         "visits_per_period": "Visits a period",
-        "max_risk_cost": "Highest risk cost in a run",
-        "sd_risk_cost": "Standard deviation in a run",
-        "standard_error": "Standard error of the mean risk cost",
+        "max_risk_cost": "Highest risk in a run ({unit} a period)",
+        "sd_risk_cost": "Standard deviation in a run ({unit} a period)",
+        "standard_error": "Standard error of the mean risk ({unit} a period)",
     }
 
     def prepare(self) -> None:
@@ -152,6 +153,19 @@ class Crew(Study[CrewCase]):
                 ]
         return pd.DataFrame(
             rows, columns=["criticality", "action", "from_risk", "to_risk", "probability"]
+        )
+
+    def label(self, column: str) -> str:
+        return super().label(column).replace("{unit}", self.case.currency or "risk points")
+
+    def scope(self) -> str:
+        case = self.case
+        return (
+            "This plans how many crews to send each period, and to which of "
+            f"{len(case.sections):,} sections, over {case.periods:,} periods. A period is the "
+            "time of one visit. A section's risk follows from its state and how critical it is, "
+            "in the points that the case gives each level of risk. Figures are means over the "
+            f"line and {case.replications:,} simulated runs."
         )
 
     def describe(self, plan: Plan) -> str:

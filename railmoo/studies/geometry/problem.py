@@ -12,7 +12,7 @@ from railmoo.core.arrays import Columns, Floats
 from railmoo.core.encoding import Encoding
 from railmoo.core.parameters import Range
 from railmoo.core.study import Limit, Plan, Study
-from railmoo.core.text import count
+from railmoo.core.text import count, show
 from railmoo.errors import InputError
 from railmoo.studies.geometry import model
 from railmoo.studies.geometry.parameters import (
@@ -145,14 +145,34 @@ class Geometry(Study[GeometryCase]):
             f"{last}, which is {count(plan['inspections_per_year'], 'time')} a year."
         )
 
+    def label(self, column: str) -> str:
+        ignores_length = column == "safety_faults_per_year" and not self.case.risk_per_km
+        return super().label(column) + (" (for any length of line)" if ignores_length else "")
+
+    def scope(self) -> str:
+        case = self.case
+        return (
+            f"This plans how often each year to measure the geometry of {show(case.length_km)} km "
+            f"of line that carries {show(case.mgt_per_year)} million gross tonnes (MGT) a year. "
+            "Costs are for the whole line, for each MGT. A safety fault is one that could derail "
+            "a train before it is found and mended. B-faults call for planned tamping, and "
+            "C-faults for urgent."
+        )
+
     def notes(self, plan: Plan) -> list[str]:
+        notes = []
+        if not self.case.risk_per_km:
+            notes.append(
+                "Safety faults are counted once for the line, as in the paper, so they do not grow "
+                "with length_km as the costs do. Set risk_per_km = true to count them for each km."
+            )
         months = self._months(self.parse({name: [plan[name]] for name in self.plan_columns}))[0]
-        if (np.diff(months[~np.isnan(months)], append=12) > self.case.repair_lag_months).all():
-            return []
-        return [
-            "A gap is no longer than the repair lag. The model gives it no risk, which "
-            "is too hopeful."
-        ]
+        if (np.diff(months[~np.isnan(months)], append=12) <= self.case.repair_lag_months).any():
+            notes.append(
+                "A gap is no longer than the repair lag. The model gives it no risk, which "
+                "is too hopeful."
+            )
+        return notes
 
     def figures(self, plan: Plan) -> "dict[str, Figure]":
         from railmoo.studies.geometry import plots

@@ -9,7 +9,7 @@ from railmoo.core.arrays import Columns
 from railmoo.core.parameters import Range
 from railmoo.core.plans import numbers
 from railmoo.core.study import Plan, Study
-from railmoo.core.text import count
+from railmoo.core.text import count, show
 from railmoo.studies.ultrasonic import model
 from railmoo.studies.ultrasonic.parameters import LONGEST_MONTHS, UltrasonicCase
 
@@ -106,6 +106,15 @@ class Ultrasonic(Study[UltrasonicCase]):
         return (
             f"Run the inspection car every {car} and the trolley every {trolley}, "
             f"and repair class 2a cracks after {wait}."
+        )
+
+    def scope(self) -> str:
+        return (
+            "This plans how often to test the rails for cracks by ultrasound, from a car and from "
+            "a hand-pushed trolley, and how long to wait before mending a small (class 2a) crack. "
+            f"It is for a line that gets {show(self.case.cracks.per_year)} new cracks a year, and "
+            "costs are for that whole line in a typical year. Q is the chance that a crack is "
+            "never found in time."
         )
 
     def notes(self, plan: Plan) -> list[str]:
