@@ -174,7 +174,7 @@ def test_a_table_is_interpolated_and_a_plan_past_its_end_is_noted():
     )
     front = railmoo.solve(problem).front
     assert front.equals(railmoo.solve(railmoo.load("tamping-75")).front)
-    assert "data ends at 24" in problem.notes(front.iloc[0])[0]
+    assert "data ends at 24" in problem.notes(front.iloc[0])[-1]
     assert problem.notes(front.iloc[-1]) == []
 
 

@@ -19,22 +19,28 @@ from railmoo.files import case_files
 from railmoo.files.folders import write_folder
 from railmoo.files.inputs import Inputs, tracked
 from railmoo.files.writing import csv_bytes, json_text
+from railmoo.report.words import cautions
 
 if TYPE_CHECKING:
     from railmoo.report.page import Page
 
-MARKS = {"degradation": "matrices.csv", "faults": "fits.csv", "quality": "runs.csv"}
+MARKS = {
+    "degradation": "matrices.csv",
+    "faults": "fits.csv",
+    "quality": "runs.csv",
+    "line": "backtest.csv",
+}
 """The file by which the folder of each kind of fit is told from the others."""
 
 _Arguments = ParamSpec("_Arguments")
 _CASE_HEAD = (
-    "# Written by `railmoo fit`. Check each value that `assumptions` names before you plan.\n"
+    "# Written by `railmoo fit`. Put your own in place of each value that `placeholders` names.\n"
 )
 
 
 @dataclass(eq=False, repr=False)
 class Fit:
-    """What `fit_degradation`, `fit_faults` and `fit_quality` return."""
+    """What `fit_degradation`, `fit_faults`, `fit_quality` and `fit_line` return."""
 
     title: str
     summary: dict[str, Any]
@@ -44,7 +50,7 @@ class Fit:
     notes: list[str]
     """What was found, and what was done with the data."""
     warnings: list[str]
-    """Reasons for doubt."""
+    """Reasons for doubt, the gravest first."""
     case: dict[str, Any] | None
     """The values of case.toml, if this fit makes one."""
     _illustrate: Callable[["Page"], None]
@@ -59,7 +65,9 @@ class Fit:
     def problem(self) -> Study[Any]:
         """The fitted case, ready for `railmoo.solve`."""
         if self.case is None:
-            raise TypeError("this fit makes no case; give its sections to fit_degradation")
+            raise TypeError(
+                "this fit makes no case; give its sections to fit_line or fit_degradation"
+            )
         kind, values = cases.study_class(self.case["study"]), copy.deepcopy(self.case)
         for at, section, _ in case_files.table_slots(kind.schema, values):
             if isinstance(name := section[str(at[-1])], str):
@@ -87,13 +95,21 @@ class Fit:
 
 
 def remembers_inputs(fitter: Callable[_Arguments, Fit]) -> Callable[_Arguments, Fit]:
-    """Give a fit the files that were read for it, and the warnings about them."""
+    """Give a fit the files that were read for it, and the warnings about them.
+
+    All its warnings then travel with its case, so that `solve` shows them.
+    """
 
     @wraps(fitter)
     def fit_and_remember(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Fit:
         with tracked() as inputs:
             fit = fitter(*arguments, **options)
-        fit.inputs, fit.warnings = inputs, [*inputs.warnings, *fit.warnings]
+        fit.inputs = inputs
+        if fit.case is None:
+            fit.warnings = [*inputs.warnings, *fit.warnings]
+        else:
+            fit.case["cautions"] = [*fit.warnings, *inputs.warnings]
+            fit.warnings = cautions(fit.problem().case)
         return fit
 
     return fit_and_remember

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from railmoo.core.arrays import Floats
+from railmoo.core.text import count
 from railmoo.files.case_files import overridden
 from railmoo.fitting.degradation.estimation import (
     Chain,
@@ -19,6 +20,7 @@ def fitted_case(
     curve_mm: Floats,
     options: DegradationOptions,
     warnings: list[str],
+    latest_mm: Floats,
 ) -> dict[str, Any]:
     limits, assumptions = (
         dict(template["limits"]),
@@ -27,6 +29,7 @@ def fitted_case(
             "(2021), for 1 km."
         ],
     )
+    placeholders = {}
     if options.alert_mm is None or options.max_mm is None:
         origin = "the paper's"
         if not (
@@ -51,18 +54,25 @@ def fitted_case(
             f"{limits['max_mm']:g} mm. Those not given are {origin}. "
             "Set your railway's with --alert-mm and --max-mm, or in case.toml."
         )
-        warnings.append(assumptions[-1])
+        placeholders = {f"limits.{k}": v for k, v in limits.items() if getattr(options, k) is None}
     else:
         limits = {"alert_mm": options.alert_mm, "max_mm": options.max_mm}
-    if limits["max_mm"] >= edges_mm[-1]:
-        warnings.append(
-            f"The top band ends at {edges_mm[-1]:g} mm, so the curve can never pass the "
-            "limit. Add bands with --bands-mm."
+    limit_mm = options.overrides.get("limits.max_mm", limits["max_mm"])
+    past = latest_mm > limit_mm if isinstance(limit_mm, int | float) else np.zeros(1, bool)
+    if past.any() and not options.overrides.get("degradation.start_age_months"):
+        warnings.insert(
+            0,
+            "The plan is for freshly tamped track, and yours is not: at their last measurement, "
+            f"{past.sum():,} of {count(len(past), 'section')} ({past.mean():.0%}) were past the "
+            f"limit of {limit_mm:g} mm, the worst at {latest_mm.max():g} mm. They need tamping "
+            "now, whatever the plan says. `fit line` plans from today's state.",
         )
     months = options.cycle_months
     values = {
         "title": "Tamping schedule from fitted matrices",
         "assumptions": assumptions,
+        "origin": "your measurements for the wear, and those of Bressi et al. (2021) for the costs",
+        "degradation.extend": True,
         "years": round(12 * template["years"] / months) * months / 12,
         "cycle_months": months,
         "budget": None,
@@ -74,4 +84,6 @@ def fitted_case(
         "degradation.reliability": options.reliability,
         "degradation.quantile": options.quantile,
     }
-    return overridden(overridden(template, values), options.overrides)
+    placeholders |= {f"costs.{key}": value for key, value in template["costs"].items()}
+    case = overridden(template, values) | {"placeholders": placeholders}
+    return overridden(case, options.overrides)

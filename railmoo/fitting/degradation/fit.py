@@ -59,9 +59,12 @@ def fit_degradation(data: Source, tampings: Source | None = None, **options: Any
         )
     chain = estimate(pairs, len(edges_mm) - 1)
     tables = outputs.all_tables(chain, runs, pairs, edges_mm, chosen)
-    _judge(chain, pairs, tables, notes, warnings)
+    graver: list[str] = []
+    _judge(chain, pairs, tables, notes, graver)
+    warnings[:0] = graver
     curve_mm = tables["quantiles"][outputs.column(chosen.reliability)].to_numpy()
-    case = fitted_case(template, chain, edges_mm, curve_mm, chosen, warnings)
+    latest_mm = measured.groupby("section")["value_mm"].last().to_numpy()
+    case = fitted_case(template, chain, edges_mm, curve_mm, chosen, warnings, latest_mm)
 
     sections, months = measured["section"].nunique(), len(chain.matrices) * chosen.cycle_months
     notes.insert(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from railmoo.core.arrays import Flags, Floats
+from railmoo.core.text import count
 from railmoo.errors import InputError
 from railmoo.fitting.degradation.options import DegradationOptions
 from railmoo.fitting.histories import History
@@ -161,7 +162,7 @@ def _starts_fresh(
         else "start runs that inform only the matrix pooled over all ages"
     )
     warnings.append(
-        f"Unknown first age: the first values of {opening.sum():,} sections follow no "
+        f"Unknown first age: the first values of {count(opening.sum(), 'section')} follow no "
         "known tamping. "
         f"They {done}, {reason} (--first-age)."
     )

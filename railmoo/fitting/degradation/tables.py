@@ -33,6 +33,7 @@ def all_tables(
     rankings = [markov.ranked_candidates(vector, edges_mm) for vector in vectors]
     levels = reliabilities(options)
     curves = markov.curves_mm(vectors, edges_mm, levels, options.quantile)
+    curves = np.array([markov.extended(curve, edges_mm, ages) for curve in curves])
     quantiles = pd.DataFrame(
         {"age_months": months, **dict(zip(map(column, levels), curves, strict=True))}
     )

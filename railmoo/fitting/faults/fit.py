@@ -118,7 +118,14 @@ def fitted_case(
     case = bundled_values(
         "geometry", {"mgt_per_year": options.mgt_per_year} if options.mgt_per_year else {}
     )
-    case = overridden(case, {"title": "Track geometry inspection from fitted faults"})
+    case = overridden(
+        case,
+        {
+            "title": "Track geometry inspection from fitted faults",
+            "origin": "your lives for one kind of fault, and those of Arasteh khouy et al. (2014) "
+            "for the rest",
+        },
+    )
     case["assumptions"] += [
         "The fitted lives are taken to be those to a "
         f"{options.fault.upper() if len(options.fault) == 1 else 'safety'} fault (--fault).",

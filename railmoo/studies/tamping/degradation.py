@@ -50,6 +50,8 @@ def curve_mm(degradation: Degradation, age_months: Floats) -> Floats:
     (values,) = markov.curves_mm(
         vectors, degradation.edges_mm(), [reliability], degradation.quantile
     )
+    if degradation.extend:
+        values = markov.extended(values, degradation.edges_mm(), len(degradation.matrix_stack()))
     return np.asarray(np.interp(age_months, step * np.arange(len(values)), values))
 
 

@@ -91,6 +91,21 @@ def curves_mm(vectors: Floats, edges_mm: Floats, reliabilities: list[float], met
     return np.maximum.accumulate(values, axis=1)
 
 
+def extended(curve_mm: Floats, edges_mm: Floats, known_steps: int) -> Floats:
+    """A curve that goes on at its mean slope or faster, from where the data or the bands end.
+
+    Nothing leaves the top band, so a curve would flatten in it whatever the track does.
+
+    >>> extended(np.array([1.0, 2.0, 3.0, 3.5, 3.6]), np.arange(5.0), 9).tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0]
+    """
+    below_top = np.count_nonzero(curve_mm <= edges_mm[-2]) - 1
+    trusted = min(known_steps, max(int(below_top), 1), len(curve_mm) - 1)
+    slope = (curve_mm[trusted] - curve_mm[0]) / max(trusted, 1)
+    beyond = np.arange(len(curve_mm)) - trusted
+    return np.where(beyond > 0, np.maximum(curve_mm, curve_mm[trusted] + slope * beyond), curve_mm)
+
+
 def fit_polynomial(age_months: Floats, values_mm: Floats, degree: int) -> tuple[Floats, float]:
     """Least-squares coefficients, constant first, and R squared. This is how Table 7 was made."""
     coefficients = np.polynomial.polynomial.polyfit(age_months, values_mm, degree)

@@ -27,6 +27,7 @@ class Track(NamedTuple):
     last_age: Ints  # [stage]: the last age within the limit, or -1 if even the fresh value is not
     tamping_cost: Floats  # [cycle], discounted; 0 for the leg that ends the plan
     inspection_cost: Floats  # [cycle]: of cycles 1 to cycle, discounted
+    strict: bool  # whether the limit holds just before a tamping too
 
 
 def track(
@@ -36,6 +37,7 @@ def track(
     max_mm: float,
     inspection: float,
     tamping: float,
+    strict: bool = False,
 ) -> Track:
     """`value_mm` is [stage, age], and `discount` is the factor of each cycle from 1."""
     sum_mm = np.zeros_like(value_mm)
@@ -49,6 +51,7 @@ def track(
         last_age,
         np.array([0, *(tamping * discount), 0]),
         np.array([0, *np.cumsum(inspection * discount)]),
+        strict,
     )
 
 
@@ -76,7 +79,10 @@ def _leg(line: Track, stage: int, start: int, end: int) -> tuple[float, float]:
 def _ends(line: Track, stage: int, start: int) -> tuple[int, int]:
     """The first and last cycle in which a leg from `start` may end."""
     finish = len(line.inspection_cost)
-    return min(start + line.alert_age[stage], finish), min(start + line.last_age[stage] + 1, finish)
+    last = start + line.last_age[stage] + 1
+    return min(
+        start + line.alert_age[stage], finish
+    ), finish if last >= finish else last - line.strict
 
 
 @kernel
@@ -94,6 +100,7 @@ def _evaluate(plans: Flags, line: Track, out: Floats) -> None:
             if end > 1:
                 worst_mm = max(worst_mm, line.value_mm[stage, end - 1 - start])
             if end <= cycles:
+                worst_mm = max(worst_mm, line.value_mm[stage, end - start] if line.strict else 0.0)
                 tampings += 1
                 early += end - start < line.alert_age[stage]
                 start, stage = end, _next_stage(line, stage)

@@ -60,6 +60,7 @@ class Degradation(Section):
     initial: list[Probability] | None = None
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     quantile: Literal["band", "fitted", "mean"] = "band"
+    extend: bool | None = None
     recovery_loss_mm: Millimetres = 0.0
     start_age_months: Months = 0.0
 
@@ -138,6 +139,7 @@ class Degradation(Section):
 class Limits(Section):
     alert_mm: Millimetres
     max_mm: Millimetres
+    before_tamping: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -12,7 +12,7 @@ from railmoo.core.arrays import Columns, Floats
 from railmoo.core.encoding import Encoding
 from railmoo.core.front import Found
 from railmoo.core.study import Limit, Plan, Study
-from railmoo.core.text import count, show
+from railmoo.core.text import count, money, show
 from railmoo.errors import InputError
 from railmoo.studies.tamping import degradation, model
 from railmoo.studies.tamping.encoding import ScheduleEncoding
@@ -56,6 +56,7 @@ class Tamping(Study[TampingCase]):
             case.limits.max_mm,
             case.costs.inspection,
             case.costs.tamping,
+            bool(case.limits.before_tamping),
         )
         self._to_go = model.cheapest_to_go(self._line)
         budget = math.inf if case.budget is None else case.budget
@@ -91,7 +92,10 @@ class Tamping(Study[TampingCase]):
         cheapest = model.repair(never, self._line, self._to_go, spare_nothing)
         cost = self.compute({"tamp": cheapest})["present_cost"][0]
         if not np.isfinite(self._to_go[0, 0]):
-            opening = "no plan keeps within the limit, as each tamping recovers less"
+            cause = (
+                "just before each tamping" if self._line.strict else "as each tamping recovers less"
+            )
+            opening = f"no plan keeps within the limit, {cause}"
             raise self.infeasible(cheapest.astype(float), opening)
         if cost > self._budget:
             opening = f"the budget is below the {show(float(cost))} that the cheapest plan costs"
@@ -161,20 +165,52 @@ class Tamping(Study[TampingCase]):
             f"{inspect}."
         )
 
-    def notes(self, plan: Plan) -> list[str]:
-        known = degradation.last_known_months(self.case.degradation)
-        oldest = self.schedule(plan)["age_months"].max()
-        if oldest <= known + 1e-9:
-            return []
-        how = (
-            "the last matrix is repeated"
-            if self.case.degradation.matrices
-            else "the mean slope goes on"
+    def scope(self) -> str:
+        case, age = self.case, self.case.degradation.start_age_months
+        start = f"{count(age, 'month')} after its last tamping" if age else "freshly tamped"
+        return (
+            f"This plans when to tamp one typical stretch of track, which starts {start}, in "
+            f"steps of {count(case.cycle_months, 'month')} for {count(case.years, 'year')}. Costs "
+            "are for as long a stretch as the case's are, which in the bundled cases is 1 km, and "
+            f"are discounted to today at {100 * case.discount_rate:g}% a year. Alignment is how "
+            "far the rails stray from their design, so less is smoother."
         )
-        return [
-            f"The plan lets the track reach an age of {oldest:g} months, but the data ends at "
-            f"{known:g}. Past that, {how}."
-        ]
+
+    def budget_in_words(self) -> str:
+        if self.case.budget is None:
+            return super().budget_in_words()
+        return f"the budget of {money(self.case.budget, self.case.currency)}"
+
+    def notes(self, plan: Plan) -> list[str]:
+        own, schedule, notes = self.case.degradation, self.schedule(plan), []
+        peak_mm = schedule["before_mm"][schedule["action"] == "tamp"].max()
+        if peak_mm > self.case.limits.max_mm:
+            notes.append(
+                f"Just before a tamping the track reaches {peak_mm:.4g} mm, past the limit of "
+                f"{self.case.limits.max_mm:g}. To keep the limit then too, set "
+                "limits.before_tamping = true."
+            )
+        known, oldest = degradation.last_known_months(own), schedule["age_months"].max()
+        if oldest > known + 1e-9:
+            repeats = own.matrices and not own.extend
+            how = "the last matrix is repeated" if repeats else "the mean slope goes on"
+            notes.append(
+                f"The plan lets the track reach an age of {oldest:g} months, but the data ends at "
+                f"{known:g}. Past that, {how}."
+            )
+        return notes
+
+    def verdicts(self, choice: Any) -> list[str]:
+        """The cheapest plan is the likeliest to run past the limit, so that is said too."""
+        cheapest = choice.extremes()["cheapest"]
+        past = [note for note in self.notes(cheapest) if "before a tamping" in note]
+        return [f"Of the cheapest plan: {note}" for note in past if cheapest != choice.plan]
+
+    def open_report(
+        self, page: Any, choice: Any, tables: dict[str, pd.DataFrame], figures: "dict[str, Figure]"
+    ) -> None:
+        page.figure("schedule", figures.pop("schedule"))
+        page.text(*self.verdicts(choice))
 
     def tables(self, plan: Plan) -> dict[str, pd.DataFrame]:
         tables = {"schedule": self.schedule(plan)}
