@@ -12,6 +12,8 @@ from tests.twins import reschedule as twin
 STRATEGIES = {"action": ["wait", "join", "shift"], "trip": [None, 8, 9], "days": [0, 0, -40]}
 FIGURES = ["reschedule_cost", "risk_change", "added_breaks", "overdue_days"]
 
+FULL_SEARCH = {"search.within_days": None, "search.shift_any_trip": True}
+
 
 def test_reference_values():
     problem = railmoo.load("reschedule")
@@ -81,7 +83,9 @@ def test_touched_arcs_alone_give_what_the_whole_network_gives(seed):
 
 @pytest.mark.parametrize("max_gap_days", [None, 150])
 def test_exact_equals_brute_force(max_gap_days):
-    problem = railmoo.load("reschedule", {"max_gap_days": max_gap_days} if max_gap_days else {})
+    problem = railmoo.load(
+        "reschedule", FULL_SEARCH | ({"max_gap_days": max_gap_days} if max_gap_days else {})
+    )
     later = {8: 449, 9: 479, 10: 559, 11: 599, 12: 639, 13: 719}
     plans = [
         ("wait", None, 0),
@@ -99,7 +103,7 @@ def test_exact_equals_brute_force(max_gap_days):
 
 
 def test_the_search_can_be_kept_near_the_disruption():
-    problem = railmoo.load("reschedule")
+    problem = railmoo.load("reschedule", FULL_SEARCH)
     assert "does not shorten the gap" in problem.notes(railmoo.solve(problem).front.iloc[-1])[0]
     near = railmoo.load("reschedule", {"search.within_days": 120, "search.shift_any_trip": False})
     front = railmoo.solve(near).front
@@ -120,7 +124,8 @@ def test_many_disruptions_go_to_nsga2_and_survive_a_result_folder(tmp_path):
 
 
 def test_a_written_schedule_can_be_compared(cli):
-    solved = cli("solve", "reschedule", "--out", "r", "--json").json
+    full = "--set", "search.within_days=none", "--set", "search.shift_any_trip=true"
+    solved = cli("solve", "reschedule", *full, "--out", "r", "--json").json
     chosen, best = solved["chosen"], solved["extremes"]["best net benefit"]
     assert f"Moving trip {best['trip']} " in solved["notes"][0]
     compared = cli("compare", "reschedule", "r/schedule.csv", "--json").json

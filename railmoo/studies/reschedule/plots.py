@@ -31,17 +31,18 @@ def risks(by_arc: pd.DataFrame, currency: str) -> Figure:
 def strategies(compared: pd.DataFrame, label: Callable[[str], str]) -> Figure:
     """The strategies side by side. The last row is the chosen plan."""
     names = ("reschedule_cost", "risk_change", "net_benefit")
-    with panels(1, 3, (8.4, 3.4)) as (figure, grid):
+    with panels(1, 3, (9.6, 3.0)) as (figure, grid):
         for axes, name in zip(grid, names, strict=True):
             places = range(len(compared))
-            bars = axes.bar(places, compared[name], color=[BLUE] * (len(compared) - 1) + [RED])
-            axes.set_xticks(places, compared.index)
+            bars = axes.barh(places, compared[name], color=[BLUE] * (len(compared) - 1) + [RED])
+            axes.set_yticks(places, [short(n) if axes is grid[0] else "" for n in compared.index])
             axes.bar_label(bars, [show(round(value, 1)) for value in compared[name]], fontsize=8)
-            axes.axhline(0, color=INK, linewidth=0.8)
+            axes.axvline(0, color=INK, linewidth=0.8)
             axes.set_title(short(label(name), 28), fontsize=10)
             axes.tick_params(labelsize=8)
-            axes.margins(y=0.12)
-            axes.grid(axis="x", visible=False)
+            axes.margins(x=0.25)
+            axes.invert_yaxis()
+            axes.grid(axis="y", visible=False)
     return figure
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from railmoo.core.arrays import Columns, Floats, Ints
 from railmoo.core.encoding import Encoding
 from railmoo.core.study import Limit, Plan, Study
-from railmoo.core.text import count
+from railmoo.core.text import count, show
 from railmoo.files.case_files import resolve
 from railmoo.files.options import ON_A_COMMAND
 from railmoo.files.reading import Source
@@ -155,6 +155,16 @@ class Reschedule(Study[RescheduleCase]):
             f"{', '.join(f'{a} for {n}' for a, n in tally if n)}."
         )
 
+    def scope(self) -> str:
+        case, miles = self.case, float(self._network.rails.miles.sum())
+        return (
+            "This plans how to make up for rail inspections that were lost, on "
+            f"{count(len(case.arcs), 'arc')} (pieces of track) of {show(miles)} miles in all, from "
+            f"{case.period.start} to {case.period.end}. Cost and risk are changes from the "
+            "schedule as it was planned, so a negative cost is a refund. Risk is the expected "
+            "cost of broken rails, and the net benefit weighs the two together."
+        )
+
     def notes(self, plan: Plan) -> list[str]:
         network, unrelated = self._network, []
         for index, (action, trip, _) in enumerate(self._recovery(plan)):
@@ -189,9 +199,13 @@ class Reschedule(Study[RescheduleCase]):
 
         network = self._network
         compared = self._table(np.vstack([recoveries.strategies(network), [self._recovery(plan)]]))
+        names = [
+            recoveries.in_brief(*each) for each in compared[list(self.plan_columns)].to_numpy()
+        ]
+        names[-1] = f"chosen: {names[-1]}"
         figures = {
             "risks": plots.risks(self.risks(plan), self.case.currency),
-            "strategies": plots.strategies(compared.set_axis([*ACTIONS, "chosen"]), self.label),
+            "strategies": plots.strategies(compared.set_axis(names), self.label),
         }
         if len(shifts := recoveries.shifts(network)):
             sweep = self._table(shifts).assign(days=shifts[:, 0, 2])

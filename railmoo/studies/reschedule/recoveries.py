@@ -109,6 +109,17 @@ def in_words(network: Network, disruption: int, recovery: Ints) -> str:
     return f"Trip {lost.trip} loses {arcs}: {what[action]}."
 
 
+def in_brief(action: Any, trip: Any, days: Any) -> str:
+    """A name that tells one plan from another of the same action."""
+    if isinstance(action, list):
+        return f"all {action[0]}" if len(set(action)) == 1 else "mixed"
+    return {
+        "join": f"join trip {trip}",
+        "shift": f"shift trip {trip} by {days:+} days",
+        "add": f"add a trip after {days} days",
+    }.get(action, action)
+
+
 def strategies(network: Network) -> Ints:
     """One plan an action, for every disruption alike: wait; join the next trip that can take the
     arcs; shift their next inspection to the middle of its neighbours; or add a trip in the middle
