@@ -64,8 +64,6 @@ class LineSection(Stretch):
     def _check(self) -> Self:
         if self.to_km - self.from_km < 1e-6:
             raise Invalid("to_km", reason=f"must be above from_km, {self.from_km:g}")
-        if self.limit_mm is None and self.speed_kmh is None:
-            raise Invalid("limit_mm", reason="is missing; give it, or speed_kmh")
         return self
 
 
@@ -136,9 +134,12 @@ class LineCase(Case):
     budget_per_year: OneOrMore | None = None
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     rate_factor: Annotated[float, Field(ge=0, le=100)] = 1.0
+    limit_mm: Millimetres | None = None
+    """Of the sections that have neither a limit nor a speed."""
     limits_by_speed: Annotated[list[SpeedLimit], Field(min_length=1)] | None = None
     limit_level: Literal["planning", "intervention"] = "planning"
     fixed: list[Fixed] | None = None
+    current_work: list[Work] | None = None
     third_objective: Literal["hours", "km_above_limit"] | None = None
     tamper: Tamper
     costs: Costs
@@ -167,6 +168,8 @@ class LineCase(Case):
             raise Invalid("budget_per_year", reason=reason)
         if self.reliability and all(each.rate_sd_mm_per_year is None for each in self.sections):
             raise Invalid("reliability", reason="needs rate_sd_mm_per_year in the sections")
+        if self.current_plan:
+            raise Invalid("current_plan", reason="for a line, give the table current_work instead")
         self._check_limits()
         self._check_layout()
         return self
@@ -177,20 +180,26 @@ class LineCase(Case):
         return sorted(range(len(places)), key=places.__getitem__)
 
     def limits_mm(self) -> list[float]:
-        """Of each row. NaN where its speed is past the table's."""
+        """Of each row. NaN where it has none."""
         table = sorted(self.limits_by_speed or _usual_limits(), key=lambda row: row.up_to_kmh)
 
-        def by_speed(speed_kmh: float) -> float:
+        def by_speed(speed_kmh: float | None) -> float:
+            if speed_kmh is None:
+                return float("nan") if self.limit_mm is None else self.limit_mm
             fitting = (row for row in table if speed_kmh <= row.up_to_kmh)
             return next((getattr(row, f"{self.limit_level}_mm") for row in fitting), float("nan"))
 
         return [
-            by_speed(each.speed_kmh or 0) if each.limit_mm is None else each.limit_mm
+            by_speed(each.speed_kmh) if each.limit_mm is None else each.limit_mm
             for each in self.sections
         ]
 
     def _check_limits(self) -> None:
         for row, (each, limit_mm) in enumerate(zip(self.sections, self.limits_mm(), strict=True)):
+            if limit_mm != limit_mm and each.speed_kmh is None:
+                raise Invalid(
+                    "sections", row, "limit_mm", reason="is missing; give it, or speed_kmh"
+                )
             if limit_mm != limit_mm:
                 reason = "is above every speed in limits_by_speed; give limit_mm, or your own table"
                 raise Invalid("sections", row, "speed_kmh", reason=reason)

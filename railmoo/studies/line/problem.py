@@ -12,7 +12,7 @@ from railmoo.core.front import Found
 from railmoo.core.method import Method, Request
 from railmoo.core.study import Limit, Plan, Study
 from railmoo.core.text import PlanTable, count, show
-from railmoo.errors import NoFeasiblePlanError, announce_if_long, warn
+from railmoo.errors import NoFeasiblePlanError, announce_if_long, located, warn
 from railmoo.studies.line import model, rules, tables, when_due, work
 from railmoo.studies.line.decompose import sweep
 from railmoo.studies.line.encoding import StretchEncoding
@@ -77,6 +77,9 @@ class WholeLine(Study[LineCase]):
         self.objectives = [*self.objectives, *filter(None, [case.third_objective])]
         self.block_rows = max(16, _BLOCK_CELLS // (case.cycles * len(case.sections)))
         applies = [True, case.budget_per_year, self.layout.line.sections.grouped.any(), case.fixed]
+        with located("current_work"):
+            if current := self.current_plan():
+                work.as_plan(work.read_work(current["work"]), self.layout)
         self._breaches = [name for name, used in zip(_BREACHES, applies, strict=True) if used]
 
     def make_encoding(self) -> StretchEncoding:
@@ -144,14 +147,48 @@ class WholeLine(Study[LineCase]):
         plans = self.present({"tamp": np.array([self.when_due, np.zeros_like(self.when_due)])})
         return {"when due": {"work": plans["work"][0]}, "do nothing": {"work": plans["work"][1]}}
 
+    def current_plan(self) -> Mapping[str, Any] | None:
+        rows = self.case.current_work
+        return {"work": [dict(row) for row in rows]} if rows else None
+
     def describe(self, plan: Plan) -> str:
-        length_km, years = self.layout.line.sections.km.sum(), count(self.case.years, "year")
+        years = count(self.case.years, "year")
         if not plan["stretches"]:
-            return f"Do not tamp these {show(length_km)} km in {years}."
+            return f"Do not tamp in {years}."
+        return f"Tamp {show(plan['km_tamped'])} km in {plan['stretches']:,} stretches over {years}."
+
+    def scope(self) -> str:
+        case, length_km = self.case, float(self.layout.line.sections.km.sum())
         return (
-            f"Tamp {show(plan['km_tamped'])} km in {plan['stretches']:,} stretches, on "
-            f"{show(length_km)} km of track in {years} from {self.case.start}."
+            f"This plans which stretches of {show(length_km)} km of track to tamp, every "
+            f"{count(case.cycle_months, 'month')} for {count(case.years, 'year')} from "
+            f"{case.start}. Roughness is the standard deviation of the track's longitudinal "
+            "level. Present cost is that of tamping, of speed restrictions where a section is "
+            "above its limit, and of the wear left at the end, all discounted to today at "
+            f"{100 * case.discount_rate:g}% a year."
         )
+
+    def budget_in_words(self) -> str:
+        return "the yearly budget" if self.case.budget_per_year else super().budget_in_words()
+
+    def verdicts(self, choice: Any) -> list[str]:
+        from railmoo.studies.line import report
+
+        plan, currency = choice.plan, self.case.currency
+        listed = tables.work_table(self.flags(plan), self.layout)
+        return [
+            report.year_in_words(listed, self.layout),
+            report.saving_in_words(plan, choice.baselines["when due"], currency),
+            report.gap_in_words(plan, currency),
+        ]
+
+    def open_report(
+        self, page: Any, choice: Any, tables: dict[str, pd.DataFrame], figures: "dict[str, Figure]"
+    ) -> None:
+        from railmoo.studies.line import report
+
+        report.open_report(page, self.layout, tables["work"], figures, self.verdicts(choice)[1:])
+        report.explorer(page, self.layout, choice, self.flags)
 
     def notes(self, plan: Plan) -> list[str]:
         return rules.too_long_groups(self.layout)

@@ -8,8 +8,9 @@ from railmoo.studies.line import model
 from railmoo.studies.line.layout import Layout
 
 
-def work_table(plan: Flags, layout: Layout) -> pd.DataFrame:
-    """One row a stretch. A cycle's visit is shared among its stretches, so costs add up."""
+def work_table(plan: Flags, layout: Layout, cycles: int | None = None) -> pd.DataFrame:
+    """One row a stretch, in the first `cycles`. A cycle's stretches share the cost of its visit."""
+    plan = plan[:cycles]
     line, rates = layout.line, layout.line.rates
     cycle, first, past = layout.stretches(plan)
     km = np.diff(np.append(0, line.sections.km.cumsum())[[first, past]], axis=0)[0]
