@@ -3,18 +3,21 @@
 import platform
 import sys
 
-from benchmarks import campaigns, commands, kernels, line, scale, searches
+from benchmarks import campaigns, commands, kernels, line, line_fit, scale, searches
 from railmoo.solving.result import installed_versions
 
 RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |"
 SIZES = "| Work | Seconds | Peak MB |"
 GAPS = "| Line | Plans | Median gap | Worst gap | Saving | Seconds | Peak MB |"
 RIVALS = "| Ours | Against | Found |"
+FITS = "| History | Our error | Least squares | 85% rate covers | Carry-over | Backtest coverage |"
 PARTS = {
     "line": (GAPS, line.gaps),
     "line-large": (GAPS, line.large),
     "line-highs": (RIVALS, line.against_highs),
     "line-others": (RIVALS, line.against_others),
+    "line-fit": (FITS, line_fit.rates),
+    "line-savings": ("| Plan | Saving foreseen | Saving had | True cost |", line_fit.savings),
     "kernels": (RATIOS, kernels.measure),
     "searches": (RATIOS, searches.measure),
     "commands": (RATIOS, commands.measure),

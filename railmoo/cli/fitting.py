@@ -1,4 +1,4 @@
-"""fit degradation, fit faults and fit quality."""
+"""fit line, fit degradation, fit faults and fit quality."""
 
 import shlex
 from pathlib import Path
@@ -27,18 +27,61 @@ def _text(metavar: str, words: str) -> Any:
     return Option(metavar=metavar, help=words)
 
 
+Tampings = Annotated[Path | None, _text("FILE", "A table of sections or ranges, and dates.")]
+TampingsColumn = Annotated[list[str] | None, _text("NAME=HEADER", "As --column, for that table.")]
+TampingsSheet = Annotated[str | None, _text("NAME", "As --sheet, for that table.")]
+Duplicates = Annotated[str | None, _text("HOW", "Two values on one date: refuse, max or mean.")]
+Measured = Annotated[str | None, _text("WHEN", "On a tamping's date: after or before it.")]
+
+
+@app.command()
+@options.reads_tables
+def line(
+    reading: options.Reading,
+    file: File,
+    tampings: Tampings = None,
+    limit_mm: Annotated[float | None, _text("X", "Your limit on the standard deviation.")] = None,
+    budget_per_year: Annotated[str | None, _text("X|X,X", "For works: one, or one a year.")] = None,
+    hours: Annotated[str | None, _text("H,H", "The tamper's in each quarter; they repeat.")] = None,
+    start: Annotated[
+        str | None, _text("YYYY-MM-DD", "Of the plan. [default: the month after the last value]")
+    ] = None,
+    reliability: Annotated[float | None, _text("P", "Plan on this quantile of each rate.")] = None,
+    tampings_column: TampingsColumn = None,
+    tampings_sheet: TampingsSheet = None,
+    duplicates: Duplicates = None,
+    measured: Measured = None,
+    out: Out = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Values by position and date to a case for the whole line."""
+    from railmoo.fitting.line.fit import fit_line
+
+    folder = _folder(file, out, "line")
+    chosen = options.given(
+        limit_mm=limit_mm,
+        budget_per_year=options.typed_list(budget_per_year),
+        hours=options.typed_list(hours),
+        start=start,
+        reliability=reliability,
+        tampings_columns=options.pairs(tampings_column, "--tampings-column"),
+        tampings_sheet=tampings_sheet,
+        duplicates=duplicates,
+        measured=measured,
+        overrides=options.typed_pairs(overrides, "--set"),
+    )
+    _finish(fit_line(file, tampings, **reading, **chosen), "backtest", folder, as_json)
+
+
 @app.command()
 @options.reads_tables
 def degradation(
     reading: options.Reading,
     file: File,
-    tampings: Annotated[
-        Path | None, _text("FILE", "A table of sections or ranges, and dates.")
-    ] = None,
-    tampings_column: Annotated[
-        list[str] | None, _text("NAME=HEADER", "As --column, for that table.")
-    ] = None,
-    tampings_sheet: Annotated[str | None, _text("NAME", "As --sheet, for that table.")] = None,
+    tampings: Tampings = None,
+    tampings_column: TampingsColumn = None,
+    tampings_sheet: TampingsSheet = None,
     cycle_months: Annotated[
         float | None, _text("N", "The step of the matrices. [default: 3]")
     ] = None,
@@ -55,15 +98,11 @@ def degradation(
     quantile: Annotated[str | None, _text("HOW", "band, or fitted as in the paper.")] = None,
     alert_mm: Annotated[float | None, _text("X", "Your alert level.")] = None,
     max_mm: Annotated[float | None, _text("X", "Your limit.")] = None,
-    duplicates: Annotated[
-        str | None, _text("HOW", "Two values on one date: refuse, max or mean.")
-    ] = None,
+    duplicates: Duplicates = None,
     first_age: Annotated[
         str | None, _text("HOW", "Before any tamping: auto, zero or unknown.")
     ] = None,
-    measured: Annotated[
-        str | None, _text("WHEN", "On a tamping's date: after or before it.")
-    ] = None,
+    measured: Measured = None,
     out: Out = None,
     overrides: options.Set = None,
     as_json: options.Json = False,
@@ -194,10 +233,12 @@ def _finish(fit: "Fit", table: str, folder: Path, as_json: bool) -> None:
     terminal.say(fit.notes[0], "")
     terminal.table(fit.tables[table].head(20))
     terminal.say("", *(f"- {note}" for note in fit.notes[1:]))
-    terminal.say(*(f"Warning: {warning}" for warning in fit.warnings[len(fit.inputs.warnings) :]))
+    terminal.say(
+        *(f"Warning: {warning}" for warning in fit.warnings if warning not in fit.inputs.warnings)
+    )
     following = (
         ["solve", str(folder / "case.toml")]
         if fit.case
-        else ["fit", "degradation", str(folder / "sections.csv")]
+        else ["fit", "line", str(folder / "sections.csv")]
     )
     terminal.say("", f"Report: {folder / 'report.html'}", f"Next: railmoo {shlex.join(following)}")

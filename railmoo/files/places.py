@@ -51,22 +51,20 @@ def tracks(table: Table) -> NDArray[Any]:
     return np.take(np.array([" ".join(pair).strip() for pair in pairs], dtype=object), codes)
 
 
-def places(table: Table, *, required: bool = True, needs_positions: bool = False) -> pd.DataFrame:
+def places(table: Table, *, required: bool = True) -> pd.DataFrame:
     """Each row's `track`, `section`, `from_km` and `to_km`. Those that it lacks are "" or NaN.
 
     A column of positions that have no unit only names its sections.
     """
     if "position" in table and not ("from_km" in table and _has_unit(table, "from_km")):
-        if needs_positions or _has_unit(table, "position"):
+        if _has_unit(table, "position"):
             table.adopt(table.position("position"), RANGE_COLUMNS[0])
             if "position" in table.renamed:
                 table.renamed["from_km"] = table.renamed["position"]
         elif "section" not in table:
             table.adopt(table.position("position"), PLACE_COLUMNS[0])
     table.release("position")
-    if needs_positions:
-        table.demand("from_km")
-    has_name = "section" in table and not needs_positions
+    has_name = "section" in table
     found = pd.DataFrame(
         {"track": tracks(table), "section": "", "from_km": np.nan, "to_km": np.nan}
     )

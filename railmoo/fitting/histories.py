@@ -64,11 +64,9 @@ def read_history(
     tampings: Source | None,
     options: HistoryOptions,
     notes: list[str],
-    *,
-    needs_positions: bool = False,
 ) -> History:
     table = read_table(data, _COLUMNS, options)
-    section, sections = _sections(table, needs_positions)
+    section, sections = _sections(table)
     frame = _long(table, section, notes) if "date" in table else _wide(table, section, notes)
     records = []
     if "tamped" in table and "date" in table:
@@ -97,10 +95,10 @@ def read_history(
     )
 
 
-def _sections(table: Table, needs_positions: bool) -> tuple[Ints, pd.DataFrame]:
+def _sections(table: Table) -> tuple[Ints, pd.DataFrame]:
     """Each row's section, numbered in order of track and of name or position."""
-    rows = places(table, needs_positions=needs_positions)
-    by_name = "section" in table and not needs_positions
+    rows = places(table)
+    by_name = "section" in table
     keys = ["track", "section"] if by_name else ["track", "from_km", "to_km"]
     groups = rows.groupby(keys, dropna=False)
     sections = groups.first().reset_index()

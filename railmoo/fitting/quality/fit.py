@@ -245,7 +245,7 @@ def _doubts(
     if undated := [file.dating.file for file in files if not file.dating.source]:
         which = "The recording" if len(files) == 1 else f"{undated[0]}, among {len(undated)},"
         doubts.append(
-            f"{which} has no date, and `fit degradation` needs one. Use --date, add a column, or "
+            f"{which} has no date, and a fit of its wear needs one. Use --date, add a column, or "
             "put it in the file's name, as in 20170210."
         )
     dated = sections[kept & sections["date"].notna()]

@@ -1,0 +1,69 @@
+"""`fit line` on generated histories: its rates, and what its plans really save."""
+
+import numpy as np
+
+import railmoo
+from examples.generate_recordings import line_history
+from tests.twins.line_fit import least_squares_rates
+
+SEEDS = (1, 2, 3)
+TRIALS = {
+    "as the model assumes": {},
+    "a carry-over of 0.3": {"carry_over": 0.3},
+    "curved wear": {"curved": 0.6},
+    "seasons of 0.08 mm": {"seasons": 0.08},
+    "no tamping record": {"record": False},
+    "a third of the runs missed": {"missed": 0.33},
+    "2% outliers": {"outliers": 0.02},
+}
+
+
+def rate_trial(seed, record=True, **changes):
+    """Our error and least squares', the 85% rate's coverage, the carry-over and the backtest's."""
+    measured, tampings, truth = line_history(seed=seed, **changes)
+    fit = railmoo.fit_line(measured, tampings if record else None, limit_mm=1.8)
+    found = fit.tables["sections"]
+    true = truth.set_index("from_km").rate_mm_per_year[found.from_km].to_numpy()
+    errors = [
+        np.sqrt(np.nanmean((rates - true) ** 2))
+        for rates in (found.rate_mm_per_year, least_squares_rates(measured, tampings))
+    ]
+    covered = np.mean(true <= found.rate_mm_per_year + 1.0364 * found.rate_sd_mm_per_year)
+    return *errors, covered, fit.summary["carry_over"], fit.tables["backtest"].coverage[0]
+
+
+def rates():
+    for name, changes in TRIALS.items():
+        ours, plain, covered, carried, held = np.mean(
+            [rate_trial(s, **changes) for s in SEEDS], axis=0
+        )
+        yield name, f"{ours:.3f}", f"{plain:.3f}", f"{covered:.0%}", f"{carried:.2f}", f"{held:.0%}"
+
+
+def savings():
+    """Both plans are made once from the fitted case, and priced on the true line."""
+    measured, tampings, truth = line_history()
+    for years, reliability in ((10, None), (10, 0.85), (2, None), (2, 0.85)):
+        fit = railmoo.fit_line(
+            measured,
+            tampings,
+            limit_mm=1.8,
+            hours=[0, 20, 20, 20],
+            reliability=reliability,
+            overrides={"years": years},
+        )
+        fitted = fit.problem()
+        true = type(fitted)(
+            fitted.case.model_dump() | {"sections": truth.to_dict("records"), "reliability": None}
+        )
+        plan = railmoo.solve(fitted, seed=1, settings={"plans": 1}).choose()
+        lists = {"work": [plan.work, fitted.baselines()["when due"]["work"]]}
+        (hoped, hoped_due), (real, real_due) = (
+            each.assess(lists).present_cost for each in (fitted, true)
+        )
+        yield (
+            f"{years} years, {'85%' if reliability else 'mean'} rates",
+            f"{1 - hoped / hoped_due:.0%}",
+            f"{1 - real / real_due:.0%}",
+            f"{real:,.0f}",
+        )

@@ -1,0 +1,67 @@
+"""Write three years of generated recordings, and a tamping record, for a line that is not real.
+
+python examples/generate_recordings.py [KM]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import railmoo
+
+SECTION_M, STEP_M = 200, 0.5
+
+
+def line_history(
+    sections=500, seed=1, carry_over=0.0, curved=0.0, seasons=0.0, missed=0.0, outliers=0.0, runs=7
+):
+    """Half-yearly recordings of a generated line with noise of 0.06 mm, and tampings by range.
+
+    Returns the measurements, the tampings, and the true sections one month after the last run.
+    `curved` is by what share the rate grows with each mm of wear, and `seasons` is in mm.
+    """
+    rng, line = np.random.default_rng([seed, 1]), railmoo.generate_line(sections, seed)
+    value, fresh = line.value_mm.to_numpy(), line.fresh_mm.to_numpy()
+    measured, tampings = [], []
+    last = 6 * (runs - 1)
+    for month, day in enumerate(pd.date_range("2023-12-01", periods=last + 1, freq="MS")):
+        if month % 6 == 0:
+            seen = value + rng.normal(0, 0.06, sections) + seasons * np.cos(np.pi * month / 6)
+            seen += rng.exponential(1, sections) * (rng.random(sections) < outliers)
+            kept = np.repeat(rng.random(sections // 25 + 1) >= missed, 25)[:sections]
+            measured.append(line[["from_km", "to_km"]].assign(date=day, value=seen.clip(0))[kept])
+        if month % 12 in (4, 9):
+            due = np.convolve(value > 1.7, [1, 1, 1], "same") > 0
+            value = np.where(due, fresh + carry_over * (value - fresh), value)
+            first, past = np.flatnonzero(np.diff(due, prepend=False, append=False)).reshape(-1, 2).T
+            ends = {
+                "from_km": line.from_km[first].to_numpy(),
+                "to_km": line.to_km[past - 1].to_numpy(),
+            }
+            tampings.append(pd.DataFrame(ends).assign(date=day))
+        value = value + line.rate_mm_per_year.to_numpy() * (1 + curved * (value - fresh - 0.5)) / 12
+    return pd.concat(measured, ignore_index=True), pd.concat(tampings), line.assign(value_mm=value)
+
+
+def write_recordings(km=20, folder=Path()):
+    """A file a run in recordings/, whose level has each section's measured standard deviation."""
+    measured, tampings, _ = line_history(round(1000 * km / SECTION_M))
+    rng, offsets_m = np.random.default_rng(1), np.arange(0, SECTION_M, STEP_M)
+    (folder / "recordings").mkdir(exist_ok=True)
+    for date, run in measured.groupby("date"):
+        noise = rng.normal(size=(len(run), len(offsets_m)))
+        level_mm = noise * (run.value.to_numpy() / noise.std(axis=1, ddof=1))[:, None]
+        position_km = run.from_km.to_numpy()[:, None] + offsets_m / 1000
+        points = {"km": position_km.ravel().round(4), "level (mm)": level_mm.ravel().round(2)}
+        _write(pd.DataFrame(points), folder / "recordings" / f"run-{date:%Y-%m-%d}.csv")
+    _write(tampings, folder / "tampings.csv")
+
+
+def _write(table, path):
+    path.write_text("# Generated, not measured.\n" + table.to_csv(index=False), "utf-8")
+
+
+if __name__ == "__main__":
+    write_recordings(*map(float, sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""From values by position and date to a line case."""

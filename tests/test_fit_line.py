@@ -1,0 +1,143 @@
+"""`fit line` on generated histories, whose truth is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import railmoo
+from examples.generate_recordings import line_history
+from railmoo import InputError
+from railmoo.fitting.line import filtering
+from tests.twins.line_fit import least_squares_rates, posterior
+
+
+def fitted(record=True, **changes):
+    measured, tampings, truth = line_history(300, **changes)
+    fit = railmoo.fit_line(measured, tampings if record else None, limit_mm=1.8)
+    return fit, truth, measured, tampings
+
+
+def error(found, true):
+    return np.sqrt(np.nanmean((np.asarray(found) - np.asarray(true)) ** 2))
+
+
+def straight(rates, runs=7, **columns):
+    """Touching sections that wear from 0.7 mm without noise."""
+    rows = [
+        (0.2 * at, 0.2 * at + 0.2, date, 0.7 + rate * run / 2)
+        for at, rate in enumerate(rates)
+        for run, date in enumerate(pd.date_range("2023-12-01", periods=runs, freq="6MS"))
+    ]
+    return pd.DataFrame(rows, columns=["from_km", "to_km", "date", "value"]).assign(**columns)
+
+
+def test_the_filter_equals_conditioning_on_everything_at_once():
+    beliefs = filtering.Beliefs(
+        0.06, 0.03, 0.05, 0.3, np.array([0.4, 0.2, 0.7]), np.array([0.3, 0.15, 0.1])
+    )
+    years, values = np.array([0, 0.4, 0.7, 1.0, 1.9]), np.array([1.3, 1.45, np.nan, 1.0, 1.2])
+    kinds = np.where(np.isnan(values), filtering.TAMPED, filtering.MEASURED)
+    events = filtering.Events(np.array([0, 5]), years, kinds, values)
+    found = filtering.follow(events, beliefs, doubting=False)
+    state, covariance, likelihood = posterior(years, values, beliefs)
+    np.testing.assert_allclose(found.state[0], state, atol=1e-12)
+    np.testing.assert_allclose(found.covariance[0], covariance, atol=1e-12)
+    assert found.likelihood[0] == pytest.approx(likelihood)
+
+
+def test_rates_beat_least_squares_and_their_quantile_covers():
+    fit, truth, measured, tampings = fitted()
+    found, true = fit.tables["sections"], truth.rate_mm_per_year
+    plain = least_squares_rates(measured, tampings)
+    assert error(found.rate_mm_per_year, true) < 0.92 * error(plain, true)
+    assert 0.8 < np.mean(true <= found.rate_mm_per_year + 1.0364 * found.rate_sd_mm_per_year) < 0.9
+    assert error(found.value_mm, truth.value_mm) < 0.06  # better than one measurement
+    assert error(found.fresh_mm, truth.fresh_mm) < truth.fresh_mm.std()
+    assert fit.summary["noise_mm"] == pytest.approx(0.06, rel=0.1)
+    assert fit.summary["carry_over"] == 0
+    assert len(fit.tables["outliers"]) + len(fit.tables["found-tampings"]) < 0.005 * len(measured)
+    ours, theirs = fit.tables["backtest"].itertuples()
+    assert ours.rms_error_mm < theirs.rms_error_mm
+    assert 0.85 < ours.coverage < 0.96
+
+
+def test_a_carry_over_is_found():
+    fit, *_ = fitted(carry_over=0.3)
+    assert fit.problem().case.tamper.carry_over == pytest.approx(0.3, abs=0.05)
+
+
+def test_outliers_are_listed_and_move_little():
+    fit, truth, measured, tampings = fitted(outliers=0.02)
+    true, plain = truth.rate_mm_per_year, least_squares_rates(measured, tampings)
+    assert error(fit.tables["sections"].rate_mm_per_year, true) < 0.5 * error(plain, true)
+    assert 20 < len(fit.tables["outliers"]) < 0.025 * len(measured)
+
+
+def test_tampings_that_the_record_lacks_are_listed():
+    fit, truth, _, tampings = fitted(record=False)
+    found = fit.tables["found-tampings"]
+    real = [
+        (
+            (tampings.from_km < row.from_km + 0.1)
+            & (tampings.to_km > row.from_km + 0.1)
+            & tampings.date.between(pd.Timestamp(row.after), pd.Timestamp(row.by))
+        ).any()
+        for row in found.itertuples()
+    ]
+    assert np.mean(real) > 0.95
+    assert len(found) > 0.75 * (tampings.to_km - tampings.from_km).sum() / 0.2
+    assert error(fit.tables["sections"].rate_mm_per_year, truth.rate_mm_per_year) < 0.05
+
+
+def test_a_section_that_tamping_no_longer_helps_is_flagged():
+    measured, tampings, _ = line_history(60)
+    here = np.isclose(measured.from_km, 3.0)
+    measured.loc[here, "value"] = 1.5 + 0.06 * np.arange(7)
+    ends = {"from_km": 3.0, "to_km": 3.2}
+    tampings = tampings[(tampings.to_km < 3.1) | (tampings.from_km > 3.1)]
+    tampings = pd.concat([tampings, pd.DataFrame(ends | {"date": [pd.Timestamp("2025-09-01")]})])
+    fit = railmoo.fit_line(measured, tampings, limit_mm=1.8)
+    assert 3.0 in fit.tables["flagged"].from_km.round(3).tolist()
+    assert any("no longer helps" in each for each in fit.problem().case.cautions)
+
+
+def test_todays_state_is_carried_to_the_start():
+    fit = railmoo.fit_line(straight([0.1, 0.2, 0.3]), limit_mm=2, start="2027-12-01")
+    found = fit.problem().case
+    assert [each.value_mm for each in found.sections] == pytest.approx([1.1, 1.5, 1.9], abs=0.02)
+    assert str(found.start) == "2027-12-01"
+
+
+def test_a_high_last_value_that_is_left_out_is_the_first_caution():
+    measured = straight([0.1] * 8)
+    measured.loc[6, "value"] = 2.6
+    assert "may be a real fault" in railmoo.fit_line(measured, limit_mm=1.8).warnings[0]
+
+
+def test_tracks_stay_apart_and_named_sections_are_marked_as_unplaced():
+    both = pd.concat([straight([0.1] * 3, track="Up"), straight([0.3] * 3, track="Down")])
+    rates = railmoo.fit_line(both).tables["sections"].groupby("track").rate_mm_per_year.mean()
+    assert rates.to_dict() == pytest.approx({"Up": 0.1, "Down": 0.3}, abs=0.01)
+    named = straight([0.1, 0.2], section=list("a" * 7 + "b" * 7))[["section", "date", "value"]]
+    assert any("made up" in each for each in railmoo.fit_line(named).warnings)
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "words"),
+    [
+        (1, {}, "no section is measured twice"),
+        (7, {"start": "2025-01-01"}, "before the last measurement"),
+        (7, {"limit_mm": -1}, "limit_mm"),
+        (7, {"limit": 2}, "limit_mm"),
+    ],
+)
+def test_bad_input_names_its_cause(runs, options, words):
+    with pytest.raises(InputError, match=words):
+        railmoo.fit_line(straight([0.1, 0.2], runs), **options)
+
+
+@pytest.mark.parametrize(("rates", "runs"), [([0.0], 2), ([0.0] * 4, 7), ([-0.1, 0.1], 4)])
+def test_a_history_without_wear_still_gives_a_case(rates, runs):
+    sections = railmoo.fit_line(straight(rates, runs)).tables["sections"]
+    assert (sections.rate_mm_per_year >= 0).all()
+    assert sections.rate_mm_per_year[0] < 0.1

@@ -1,0 +1,38 @@
+"""Plain routes to what `fit line` estimates."""
+
+import numpy as np
+from scipy import stats
+
+
+def posterior(years, values_mm, beliefs):
+    """A section's last state given all its values, by one conditioning. NaN marks a tamping."""
+    sources = 3 + 2 * len(years)  # the first state, and a wander and another error for each event
+    state, mean = np.eye(3, sources) * beliefs.sds[:, None], beliefs.means.copy()
+    seen, expected = [], []
+    for at, (step, value) in enumerate(zip(np.diff(years, prepend=0), values_mm, strict=True)):
+        wander, other = np.eye(sources)[3 + 2 * at : 5 + 2 * at]
+        state[0] += step * state[1] + beliefs.wander_mm * np.sqrt(step) * wander
+        mean[0] += step * mean[1]
+        if np.isnan(value):
+            state[0] = beliefs.carry_over * state[0] + beliefs.tamping_sd_mm * other
+            mean[0] *= beliefs.carry_over
+        else:
+            seen.append(state[0] + state[2] + beliefs.noise_mm * other)
+            expected.append(mean[0] + mean[2])
+    seen, surprise = np.array(seen), values_mm[~np.isnan(values_mm)] - expected
+    gain = state @ seen.T @ np.linalg.inv(seen @ seen.T)
+    likelihood = stats.multivariate_normal(cov=seen @ seen.T).logpdf(surprise)
+    return mean + gain @ surprise, state @ state.T - gain @ seen @ state.T, likelihood
+
+
+def least_squares_rates(measured, tampings):
+    """For each section, one slope, with a level for each run between its tampings."""
+    rates = []
+    for from_km, rows in measured.groupby("from_km"):
+        here = (tampings.from_km < from_km + 0.1) & (tampings.to_km > from_km + 0.1)
+        run = np.searchsorted(np.sort(tampings.date[here]), rows.date)
+        years = (rows.date - rows.date.min()).dt.days / 365.25
+        design = np.column_stack([years, run[:, None] == np.unique(run)])
+        solution, _, rank, _ = np.linalg.lstsq(design, rows.value)
+        rates.append(solution[0] if rank == design.shape[1] else np.nan)
+    return np.array(rates)
