@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from railmoo.algorithms.archive_ga import ArchiveGA as ArchiveGA
     from railmoo.algorithms.nsga2 import NSGA2 as NSGA2
     from railmoo.algorithms.weighted_ga import WeightedGA as WeightedGA
+    from railmoo.budgets.comparison import compare_budgets as compare_budgets
     from railmoo.campaign.run import run_campaign as run_campaign
     from railmoo.cases import load as load
     from railmoo.core.front import Found as Found
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from railmoo.errors import RailmooWarning as RailmooWarning
     from railmoo.fitting.degradation.fit import fit_degradation as fit_degradation
     from railmoo.fitting.faults.fit import fit_faults as fit_faults
+    from railmoo.fitting.line.fit import fit_line as fit_line
     from railmoo.fitting.quality.fit import fit_quality as fit_quality
     from railmoo.solving.folder import read_result as read_result
     from railmoo.solving.result import Result as Result
@@ -43,9 +45,11 @@ _HOMES = {
     "Study": "core.study",
     "WeightedGA": "algorithms.weighted_ga",
     "analyse_uncertainty": "uncertainty.analysis",
+    "compare_budgets": "budgets.comparison",
     "decide": "core.rules",
     "fit_degradation": "fitting.degradation.fit",
     "fit_faults": "fitting.faults.fit",
+    "fit_line": "fitting.line.fit",
     "fit_quality": "fitting.quality.fit",
     "generate_line": "studies.line.generating",
     "load": "cases",

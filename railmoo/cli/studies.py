@@ -1,4 +1,4 @@
-"""compare and next: what single studies offer beyond a front."""
+"""budgets, compare and next: what single studies offer beyond a front."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +7,46 @@ from typer import Argument, Option
 
 from railmoo.cli import options, terminal
 from railmoo.errors import InputError
+
+
+def budgets(
+    case: options.Case,
+    percent: Annotated[
+        str | None,
+        Option(metavar="P,P", help="Of the case's budget. [default: 60 to 120, by 10]"),
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Repeats the plans exactly.")] = 1,
+    setting: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Of decompose, such as effort=3.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: out/CASE-budgets]")] = None,
+    overrides: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what smaller and larger yearly budgets buy on a line."""
+    from railmoo.budgets.comparison import SHARES, compare_budgets
+    from railmoo.budgets.report import in_words
+    from railmoo.core.plans import numbers
+    from railmoo.files.folders import check_folder
+    from railmoo.report.words import cautions
+
+    problem = _load(case, overrides, "line")
+    folder = out or Path("out", f"{problem.case_name}-budgets")
+    check_folder(folder, "budgets", ["budgets.csv", "report.html"])
+    given = [each.removesuffix("%") for each in options.listed(percent)]
+    shares = (numbers("--percent", given, 0, 10_000) / 100).tolist() or SHARES
+    settings = options.typed_pairs(setting, "--setting")
+    with terminal.progress("Budgets") as progress:
+        found = compare_budgets(problem, shares, seed=seed, settings=settings, progress=progress)
+    found.save(folder)
+    if as_json:
+        terminal.emit({"budgets": found.table, "basis": found.basis, "folder": folder})
+        return
+    terminal.paragraphs(
+        *(f"Caution: {each}" for each in cautions(problem.case)), *found.sentences()
+    )
+    terminal.table(in_words(found.table, problem))
+    terminal.say("", f"Report: {folder / 'report.html'}")
 
 
 @options.reads_tables

@@ -1,0 +1,1 @@
+"""What a yearly budget buys on a line."""

@@ -1,0 +1,80 @@
+"""The comparison of budgets, in words and in a figure."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from railmoo.core.text import money
+from railmoo.files.writing import csv_bytes
+from railmoo.report.canvas import BLUE, GREY, panels, short
+from railmoo.report.page import Page
+from railmoo.report.words import cautions, whose_figures
+from railmoo.studies.line.problem import WholeLine
+
+_USUAL_CUT = 0.8
+
+
+def sentences(table: pd.DataFrame, basis: str, currency: str) -> list[str]:
+    """What the full budget buys, and what the cut nearest to 20% costs."""
+    priced = partial(money, currency=currency)
+    full = table.iloc[int((table["share"] - 1).abs().argmin())]
+    found = [
+        f"With {priced(full['budget_per_year'])} a year, which is {full['share']:.0%} of {basis}, "
+        f"the cheapest plan costs {priced(full['present_cost'])} in all, at today's value. On "
+        f"average {full['km_above_limit']:.3g} km are above their limit."
+    ]
+    if len(cuts := table[table["share"] < full["share"]]):
+        cut = cuts.iloc[int((cuts["share"] - _USUAL_CUT).abs().argmin())]
+        more = cut["present_cost"] - full["present_cost"]
+        found.append(
+            f"A cut of {1 - cut['share'] / full['share']:.0%} changes the spending on tamping by "
+            f"{priced(cut['spent_per_year'] - full['spent_per_year'])} a year, and adds "
+            f"{priced(more)} ({more / (full['present_cost'] or 1):.1%}) to the total cost, which "
+            f"includes speed restrictions. {cut['km_above_limit']:.3g} km are then above their "
+            f"limit, and mean roughness goes from {full['mean_mm']:.3f} to {cut['mean_mm']:.3f} "
+            "mm."
+        )
+    return found
+
+
+def in_words(table: pd.DataFrame, problem: WholeLine) -> pd.DataFrame:
+    unit = problem.case.currency or "money"
+    own = {
+        "share": "Share",
+        "budget_per_year": f"Budget ({unit} a year)",
+        "spent_per_year": f"Spent ({unit} a year)",
+        "gap": "Proved gap",
+    }
+    shown = table.drop(columns=["works_cost", "restriction_cost"])
+    shown = shown.assign(
+        share=table["share"].map("{:.0%}".format), gap=table["gap"].map("{:.1%}".format)
+    )
+    return shown.rename(columns=lambda name: own.get(name) or problem.label(name))
+
+
+def report_files(table: pd.DataFrame, found: list[str], problem: WholeLine) -> dict[str, bytes]:
+    page = Page(f"What a budget buys: {problem.case.title or problem.case_name}")
+    page.text(*cautions(problem.case), style="warning")
+    page.text(*found, style="lead")
+    page.figure("budgets", _figure(table, problem))
+    page.table(in_words(table, problem))
+    page.text(
+        "Each row is the cheapest plan found within that budget. No plan within it can be cheaper "
+        "by more than the proved gap, so a smaller difference between two rows may not be real.",
+        problem.scope(),
+        whose_figures(problem.case),
+    )
+    return page.files() | {"budgets.csv": csv_bytes(table)}
+
+
+def _figure(table: pd.DataFrame, problem: WholeLine) -> Figure:
+    with panels(1, 3, (10.5, 3.6)) as (figure, grid):
+        for axes, name in zip(grid, ("present_cost", "km_above_limit", "mean_mm"), strict=True):
+            axes.plot(100 * table["share"], table[name], "o-", color=BLUE)
+            axes.axvline(100, color=GREY, linestyle=":")
+            axes.set_title(short(problem.label(name), 44), fontsize=9.5)
+            axes.set_xlabel("Yearly budget (%)")
+        grid[1].set_ylim(0, 1.1 * np.max(table["km_above_limit"]) + 1e-3)
+    return figure
