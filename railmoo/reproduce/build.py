@@ -7,7 +7,7 @@ import pandas as pd
 
 from railmoo.cases import bundled_cases, load
 from railmoo.core.front import Progress
-from railmoo.core.text import show
+from railmoo.core.text import plain, show
 from railmoo.files.folders import check_folder, write_folder
 from railmoo.files.writing import csv_bytes
 from railmoo.report.canvas import image
@@ -58,9 +58,12 @@ def reproduce(
     figures["front-tamping"] = plot_fronts(
         {case: each for case, each in results.items() if case.startswith("tamping")}
     )
+    line = solve(shown := load("line"), seed=1, settings={"plans": 1})
+    maps = {"line-map": shown.figures(plain(line.choose(), keep_tables=True))["map"]}
     files = {name: csv_bytes(table.map(_shortened)) for name, table in tables.items()}
     files |= {
-        f"{name}.png": image(figure) for name, figure in (figures | {"algorithms": boxes}).items()
+        f"{name}.png": image(figure)
+        for name, figure in (figures | maps | {"algorithms": boxes}).items()
     }
     write_folder(
         folder,
