@@ -28,13 +28,13 @@ def sentences(table: pd.DataFrame, basis: str, currency: str) -> list[str]:
     if len(cuts := table[table["share"] < full["share"]]):
         cut = cuts.iloc[int((cuts["share"] - _USUAL_CUT).abs().argmin())]
         more = cut["present_cost"] - full["present_cost"]
+        saved = full["spent_per_year"] - cut["spent_per_year"]
         found.append(
-            f"A cut of {1 - cut['share'] / full['share']:.0%} changes the spending on tamping by "
-            f"{priced(cut['spent_per_year'] - full['spent_per_year'])} a year, and adds "
-            f"{priced(more)} ({more / (full['present_cost'] or 1):.1%}) to the total cost, which "
-            f"includes speed restrictions. {cut['km_above_limit']:.3g} km are then above their "
-            f"limit, and mean roughness goes from {full['mean_mm']:.3f} to {cut['mean_mm']:.3f} "
-            "mm."
+            f"A cut of {1 - cut['share'] / full['share']:.0%} spends {priced(abs(saved))} a year "
+            f"{'less' if saved >= 0 else 'more'} on tamping, and adds {priced(more)} "
+            f"({more / (full['present_cost'] or 1):.1%}) to the total cost, which includes speed "
+            f"restrictions. {cut['km_above_limit']:.3g} km are then above their limit, and mean "
+            f"roughness goes from {full['mean_mm']:.3f} to {cut['mean_mm']:.3f} mm."
         )
     return found
 

@@ -85,6 +85,6 @@ def reasons_for_doubt(
     if listed := len(tables["outliers"]):
         doubts.append(
             f"The fit leaves out {count(listed, 'value')} that the rest of a section's history "
-            "speaks against. They are in outliers.csv."
+            "speaks against; see outliers.csv."
         )
     return doubts

@@ -180,6 +180,7 @@ class WholeLine(Study[LineCase]):
             report.year_in_words(listed, self.layout),
             report.saving_in_words(plan, choice.baselines["when due"], currency),
             report.gap_in_words(plan, currency),
+            "To see what a cut in the budget would cost, give this case to `railmoo budgets`.",
         ]
 
     def open_report(

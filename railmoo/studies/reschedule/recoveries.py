@@ -116,7 +116,7 @@ def in_brief(action: Any, trip: Any, days: Any) -> str:
     return {
         "join": f"join trip {trip}",
         "shift": f"shift trip {trip} by {days:+} days",
-        "add": f"add a trip after {days} days",
+        "add": f"add a trip on day {days}",
     }.get(action, action)
 
 
