@@ -14,6 +14,8 @@ from railmoo.studies.line.model import TOLERANCE, UNITS_PER_KM, Line
 
 _MOST_MOVES = 4
 _REACH = 6  # the sections that a move adds or takes away at most
+_URGENCY = 8.0  # in lives: the extra worth of tamping a section that would pass its limit
+_HOUR_PRICES = (0.0, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5)  # in lives a km; tried until the work fits
 
 
 class StretchEncoding(Bits):
@@ -43,19 +45,14 @@ class StretchEncoding(Bits):
         return plans.reshape(genes.shape)
 
     def sample(self, size: int, rng: Generator) -> Genes:
-        """Each plan tamps what has used up a share of its life. The share is the plan's own, and
-        drifts along the line and from cycle to cycle."""
-        sections, (cycles, width) = self._line.sections, self.shape
-        room = sections.limit_mm - sections.fresh_mm
-        used = np.tile((sections.value_mm - sections.fresh_mm) / room, (size, 1))
-        level, plans = rng.uniform(0.2, 1.1, (size, 1)), np.zeros((size, cycles, width), bool)
-        for cycle in range(cycles):
-            if cycle in self._open:
-                drift = rng.normal(0, 0.15, (size, width // _REACH + 1)).repeat(_REACH, axis=1)
-                plans[:, cycle] = used > level + drift[:, :width]
-                used[plans[:, cycle]] *= self._line.rates.carry_over
-            used += sections.wear_mm / room
-        return self.repair(plans.reshape(size, cycles * width))
+        """Each cycle, tamp the stretches that are worn enough to be worth a set-up, within the
+        hours. Each plan has its own idea of worn enough, and of what a set-up is worth."""
+        plans = np.zeros((size, *self.shape), dtype=bool)
+        waits = np.zeros(self.shape[0])
+        waits[self._open] = np.diff(self._open, append=self.shape[0])
+        tastes = rng.uniform([0.1, 0.0], [1.0, 0.6], (size, 2))
+        _draw(plans, self._line, waits, tastes, rng.normal(0, 0.05, (size, self.shape[0])))
+        return self.repair(plans.reshape(size, -1))
 
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
         """Swap all the years of one part of the line, as sections wear each for itself."""
@@ -234,3 +231,50 @@ def _fit_year(plan: Flags, line: Line, least: Flags, start: int, end: int, spent
                 for at in range(plan.shape[1] if attempt == 2 or overruns else 0):
                     plan[cycle, at] = least[cycle, at]
                 spent += _usage(plan[cycle], line)[1]
+
+
+@helper
+def _best_stretches(
+    worth: Floats, level: float, setup: float, line: Line, tamped: Flags, goes_on: Flags
+) -> None:
+    """The sections with the most worth above `level`, less `setup` for each stretch."""
+    km, joined = line.sections.km, line.sections.joined
+    lead = -np.inf  # of the best choice that tamps the section before, over the best that does not
+    for at in range(len(worth)):
+        fresh_start = max(lead, 0.0) - setup
+        goes_on[at] = joined[at] and lead > fresh_start
+        lead = (lead if goes_on[at] else fresh_start) - max(lead, 0.0)
+        lead += km[at] * (worth[at] - level)
+        tamped[at] = lead > 0
+    for at in range(len(worth) - 1, 0, -1):
+        tamped[at - 1] |= tamped[at] & goes_on[at]
+
+
+@kernel
+def _draw(plans: Flags, line: Line, waits: Floats, tastes: Floats, drift: Floats) -> None:
+    """A taste is a share of a section's life, and a set-up's price in km."""
+    sections, width = line.sections, plans.shape[2]
+    used, wear, worth, goes_on = (
+        np.empty(width),
+        np.empty(width),
+        np.empty(width),
+        np.empty(width, np.bool_),
+    )
+    setup_km = line.rates.setup_hours / line.rates.hours_per_km
+    for row in range(len(plans)):
+        for at in range(width):
+            room = sections.limit_mm[at] - sections.fresh_mm[at]
+            used[at] = (sections.value_mm[at] - sections.fresh_mm[at]) / room
+            wear[at] = sections.wear_mm[at] / room
+        for cycle in range(plans.shape[1]):
+            tamped, level = plans[row, cycle], tastes[row, 0] + drift[row, cycle]
+            for at in range(width):
+                worth[at] = used[at] + _URGENCY * (used[at] + waits[cycle] * wear[at] > 1)
+            for price in _HOUR_PRICES:
+                if waits[cycle]:
+                    setup = tastes[row, 1] + price * setup_km
+                    _best_stretches(worth, level + price, setup, line, tamped, goes_on)
+                if _usage(tamped, line)[0] <= line.cycles.hours[cycle]:
+                    break
+            for at in range(width):
+                used[at] = used[at] * (line.rates.carry_over if tamped[at] else 1.0) + wear[at]

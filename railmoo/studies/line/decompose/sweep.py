@@ -110,7 +110,7 @@ class _Sweep:
             return None
         layout, rng = self._layout, np.random.default_rng([self._request.seed, number])
         # A third objective gets any weight, from none to much.
-        leanings = [1.0, leaning, 10 ** rng.uniform(-2, 0.7) if number % 3 else 0.0]
+        leanings = [1.0, leaning, 10 ** rng.uniform(-1.5, 1.5) if number % 3 else 0.0]
         usual = np.where(self._known_values[0] > 0, self._known_values[0], 1.0)
         weights = usual[0] * np.array(leanings[: len(usual)]) / usual
         problem = weighted(layout, dict(zip(self._objectives, weights.tolist(), strict=True)))
