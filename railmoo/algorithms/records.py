@@ -7,8 +7,10 @@ from pymoo.core.variable import Variable
 
 from railmoo.algorithms.base import ArrayAlgorithm
 from railmoo.core.encoding import Encoding
+from railmoo.core.operators import ByEncoding
 
 _STATE = {"seed", "verbose", "save_history", "is_initialized", "return_least_infeasible", "name"}
+_MOVES = {"sampling": "sample", "crossover": "cross", "mutation": "mutate", "repair": "repair"}
 _ROLES = ("sampling", "selection", "crossover", "mutation", "repair", "survival")
 
 
@@ -23,14 +25,8 @@ def operators_of(algorithm: Any, encoding: Encoding) -> dict[str, dict[str, Any]
     """By role, each operator's name and settings."""
     if isinstance(algorithm, ArrayAlgorithm):
         used = encoding if algorithm.settings.informed else encoding.plain()
-        return {
-            role: {"name": algorithm.variation.get(role, f"{type(used).__name__}.{method}")}
-            for role, method in zip(
-                ("sampling", "crossover", "mutation", "repair"),
-                ("sample", "cross", "mutate", "repair"),
-                strict=True,
-            )
-        }
+        own = {role: {"name": words} for role, words in algorithm.variation.items()}
+        return {role: own.get(role) or _move_of(used, role) for role in _MOVES}
     holders = [getattr(algorithm, part, None) for part in ("mating", "initialization")]
     found = {}
     for role in _ROLES:
@@ -38,7 +34,16 @@ def operators_of(algorithm: Any, encoding: Encoding) -> dict[str, dict[str, Any]
         if (operator := next((each for each in held if each is not None), None)) is not None:
             settings = {} if isinstance(operator, np.ndarray) else _plain_attributes(operator)
             found[role] = {"name": type(operator).__name__, **settings}
+            if isinstance(operator, ByEncoding):
+                used = encoding if operator.informed else encoding.plain()
+                found[role] |= {"informed": operator.informed, "does": _move_of(used, role)["does"]}
     return found
+
+
+def _move_of(encoding: Encoding, role: str) -> dict[str, str]:
+    """The docstring of an Encoding's move says what it does, and with what settings."""
+    move = getattr(encoding, _MOVES[role])
+    return {"name": move.__qualname__, "does": " ".join((move.__doc__ or "").split())}
 
 
 def _plain_attributes(thing: Any) -> dict[str, Any]:

@@ -18,6 +18,17 @@ from railmoo.core.batch import Batch
 from railmoo.core.parameters import Probability, Whole
 from railmoo.core.pareto import scaled
 
+_PAPER = {
+    "pop_size": 500,
+    "crossover_rate": 0.6,
+    "mutation_rate": 0.1,
+    "elite_share": 0.1,
+    "weightings": 11,  # the paper gives neither its step in weight
+    "parent_share": 0.5,  # nor the size of its mating pool
+    "gray": False,
+    "skip_repeats": False,
+}
+
 
 class WeightedSettings(BitSettings):
     pop_size: PopSize = 40
@@ -30,22 +41,12 @@ class WeightedSettings(BitSettings):
 class WeightedGA(BitGA):
     """The weighted-sum GA, for any pymoo problem with bounds. `preset="paper"` is its Table 8.
 
+    `preset="paper-unaided"` also goes without a study's sampling and repair, as the paper did.
     docs/algorithms.md lists the settings.
     """
 
     schema = WeightedSettings
-    presets: ClassVar = {
-        "paper": {
-            "pop_size": 500,
-            "crossover_rate": 0.6,
-            "mutation_rate": 0.1,
-            "elite_share": 0.1,
-            "weightings": 11,  # the paper gives neither its step in weight
-            "parent_share": 0.5,  # nor the size of its mating pool
-            "gray": False,
-            "skip_repeats": False,
-        }
-    }
+    presets: ClassVar = {"paper": _PAPER, "paper-unaided": _PAPER | {"informed": False}}
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         super()._setup(problem)

@@ -1,4 +1,7 @@
-"""The search space as algorithms see it: rows of genes, and ways to draw and vary them."""
+"""The search space as algorithms see it: rows of genes, and ways to draw and vary them.
+
+Each run records the docstrings of `sample`, `cross`, `mutate` and `repair` as its operators.
+"""
 
 import math
 from collections import Counter
@@ -103,10 +106,12 @@ class Encoding:
         return self.snap(genes)
 
     def sample(self, size: int, rng: Generator) -> Genes:
+        """Uniform in the box."""
         offset = rng.random((size, len(self.span))) * (self.span + self.whole)
         return self.repair(self.lower + np.where(self.whole, np.floor(offset), offset))
 
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
+        """Swap half the genes. Real ones are spread by simulated binary crossover, index 15."""
         mothers, fathers = (
             np.ascontiguousarray(mothers, float),
             np.ascontiguousarray(fathers, float),
@@ -114,6 +119,7 @@ class Encoding:
         return variation.cross(mothers, fathers, *self._box, variation.seed_from(rng))
 
     def mutate(self, genes: Genes, rng: Generator) -> Genes:
+        """Move one gene a row on average, by a log-uniform step of up to its range."""
         mutants = np.array(genes, dtype=float, order="C")
         variation.mutate(mutants, *self._box, variation.seed_from(rng))
         return mutants
@@ -149,9 +155,11 @@ class Bits(Encoding):
     rounded = snap
 
     def sample(self, size: int, rng: Generator) -> Genes:
+        """Each bit at even odds."""
         return self.repair(rng.integers(0, 2, (size, len(self.span)), dtype=bool))
 
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
+        """Uniform crossover."""
         swapped = (mothers ^ fathers) & rng.integers(0, 2, mothers.shape, dtype=bool)
         return mothers ^ swapped, fathers ^ swapped
 

@@ -15,7 +15,7 @@ from railmoo.core.novelty import Novelty, Seen
 _SPARE_SAMPLES = 500
 
 
-class _ByEncoding:
+class ByEncoding:
     informed: bool = True
     """Whether to use what a study knows about its plans."""
 
@@ -27,7 +27,7 @@ class _ByEncoding:
         return encoding.snap(encoding.checked(variables, any_range=True))
 
 
-class EncodingSampling(_ByEncoding, Sampling):  # type: ignore[misc]
+class EncodingSampling(ByEncoding, Sampling):  # type: ignore[misc]
     def _do(self, problem: Any, n_samples: int, *_: Any, random_state: Any, **__: Any) -> Any:
         # Distinct if it can be: pymoo drops repeats, and C-TAEA hangs on a short population.
         spare = min(n_samples + _SPARE_SAMPLES, CHUNK_GENES // problem.n_var)
@@ -35,7 +35,7 @@ class EncodingSampling(_ByEncoding, Sampling):  # type: ignore[misc]
         return as_variables(problem, genes[np.resize(Seen().claim(genes, n_samples), n_samples)])
 
 
-class EncodingCrossover(_ByEncoding, Crossover):  # type: ignore[misc]
+class EncodingCrossover(ByEncoding, Crossover):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(n_parents=2, n_offsprings=2, prob=CROSSOVER_RATE)
 
@@ -44,17 +44,17 @@ class EncodingCrossover(_ByEncoding, Crossover):  # type: ignore[misc]
         return np.stack(self.encoding(problem).cross(mothers, fathers, random_state))
 
 
-class EncodingMutation(_ByEncoding, Mutation):  # type: ignore[misc]
+class EncodingMutation(ByEncoding, Mutation):  # type: ignore[misc]
     def _do(self, problem: Any, variables: Any, *_: Any, random_state: Any, **__: Any) -> Any:
         return self.encoding(problem).mutate(self.genes(problem, variables), random_state)
 
 
-class EncodingRepair(_ByEncoding, Repair):  # type: ignore[misc]
+class EncodingRepair(ByEncoding, Repair):  # type: ignore[misc]
     def _do(self, problem: Any, variables: Any, **_: Any) -> Any:
         return as_variables(problem, self.encoding(problem).repair(self.genes(problem, variables)))
 
 
-class UntriedRepair(_ByEncoding, Repair):  # type: ignore[misc]
+class UntriedRepair(ByEncoding, Repair):  # type: ignore[misc]
     """Also replaces each plan that the run has tried, where pymoo's elimination of duplicates
     compares all pairs and retries a hundred times. One object serves one run."""
 
@@ -70,7 +70,7 @@ class UntriedRepair(_ByEncoding, Repair):  # type: ignore[misc]
 
 
 def operators(*, informed: bool = True, untried: bool = False) -> dict[str, Any]:
-    made: dict[str, _ByEncoding] = {
+    made: dict[str, ByEncoding] = {
         "sampling": EncodingSampling(),
         "crossover": EncodingCrossover(),
         "mutation": EncodingMutation(),

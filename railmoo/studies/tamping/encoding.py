@@ -18,6 +18,7 @@ class ScheduleEncoding(Encoding):
         return (np.asarray(genes) > 0.5).astype(float)
 
     def repair(self, genes: Floats) -> Floats:
+        """The nearest plan that keeps the rules and the budget."""
         wishes = np.ascontiguousarray(genes > 0.5)
         return model.repair(wishes, self._line, self._to_go, self._budget).astype(float)
 
