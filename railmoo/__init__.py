@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from railmoo.solving.result import plot_fronts as plot_fronts
     from railmoo.solving.solve import solve as solve
     from railmoo.studies.line.generating import generate_line as generate_line
+    from railmoo.suite.instances import load_suite as load_suite
     from railmoo.uncertainty.analysis import analyse_uncertainty as analyse_uncertainty
 
 # Each name is imported on first use, so that `railmoo --help` waits for no numerical library.
@@ -53,6 +54,7 @@ _HOMES = {
     "fit_quality": "fitting.quality.fit",
     "generate_line": "studies.line.generating",
     "load": "cases",
+    "load_suite": "suite.instances",
     "plot_fronts": "solving.result",
     "read_result": "solving.folder",
     "run_campaign": "campaign.run",

@@ -36,6 +36,7 @@ def case_path(case: CaseName, folder: Path = Path()) -> Path:
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case must be a bundled name or a path, not {case!r}")
     names = [path.stem for path in BUNDLED.glob("*.toml")]
+    names += [f"{path.parent.name}/{path.stem}" for path in BUNDLED.glob("suite-*/*.toml")]
     if case in names:
         return BUNDLED / f"{case}.toml"
     path = folder / case
@@ -64,7 +65,7 @@ def load(case: CaseName, overrides: Mapping[str, Any] | None = None) -> Study[An
     name = path.resolve().parent.name if path.stem == "case" else path.stem
     with tracked() as inputs:
         values = case_files.read_toml(path, CASE_FORMAT)
-        with located(name if path.parent == BUNDLED else path):
+        with located(name if BUNDLED in path.parents else path):
             changed = case_files.overridden(values, mapping("overrides", overrides))
             case_files.check_format(changed, CASE_FORMAT)
             kind = study_class(changed.get("study"), path.parent)

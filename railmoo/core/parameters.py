@@ -74,6 +74,10 @@ class Row(Section):
     names_unused_columns: ClassVar[bool] = True
 
 
+_IDLE_KEYS = {"title", "assumptions", "uncertainty", "origin", "cautions", "placeholders"}
+_IDLE_KEYS |= {"current_plan", "current_work"}
+
+
 class Case(Section):
     """The values of a case. A study's parameters subclass it and add their own fields."""
 
@@ -92,6 +96,10 @@ class Case(Section):
     """Today's practice, by plan column."""
     caps: dict[str, float] = Field(default={})
     uncertainty: Annotated[dict[str, str], Dotted] = Field(default={})
+
+    def deciding(self) -> dict[str, Any]:
+        """The values that a run depends on, with the tables inline."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=_IDLE_KEYS)
 
 
 class Invalid(ValueError):

@@ -77,6 +77,8 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
     max_enumerated_plans = enumeration.MAX_ENUMERATED_PLANS
     input_files: Sequence[Path] = ()
     """What the case was read from. No output takes the place of one of these."""
+    known_front: Floats | None = None
+    """What `pareto_front` gives, if it is set. Otherwise that works out the exact front."""
 
     def __init__(self, case: _Case | Mapping[str, Any] | None = None) -> None:
         checked: Any = case if isinstance(case, Case) else validate(self.schema, case or {})
@@ -314,6 +316,8 @@ class Study(Problem, _OfCase[_Case]):  # type: ignore[misc]
         return np.column_stack([*(figures[name] for name in self.objectives), *excess])
 
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Floats | None:
+        if self.known_front is not None:
+            return self.known_front
         return self._exact_front and self._exact_front.objectives
 
     def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Genes | None:

@@ -1,0 +1,1 @@
+"""The benchmark suite: fixed instances with frozen reference fronts."""

@@ -1,0 +1,84 @@
+"""Work out the suite's reference fronts again, from its cases alone."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from railmoo import cases
+from railmoo.core.arrays import Floats
+from railmoo.core.front import Progress, proved_margins
+from railmoo.core.pareto import distinct_front, scaled
+from railmoo.core.study import Study
+from railmoo.errors import announce_if_long
+from railmoo.files.folders import check_folder, write_folder
+from railmoo.files.writing import csv_bytes, json_text
+from railmoo.solving.solve import solve
+from railmoo.suite.instances import INDEX, digest_of, folder_of, front_file
+
+_MOST_POINTS = 300  # of a best known front
+_DIGITS = 13
+_DECOMPOSE = {"plans": 60, "effort": 2}
+_FILLING_EVALUATIONS, _SEARCH_EVALUATIONS = 100_000, 2_000_000
+_SECONDS_A_CASE = 60
+
+
+def rebuild(
+    version: int, names: Sequence[str], folder: Path, progress: Progress | None = None
+) -> dict[str, Floats]:
+    """Write the fronts of some instances, and their index, to `folder`."""
+    check_folder(folder, "suite", [INDEX, *map(front_file, names)])
+    announce_if_long(_SECONDS_A_CASE * len(names))
+    files, index, fronts = {}, {}, {}
+    for done, name in enumerate(names):
+        if progress:
+            progress(done, len(names))
+        problem = cases.load(f"{folder_of(version).name}/{name}")
+        fronts[name], index[name] = reference_of(problem)
+        files[front_file(name)] = csv_bytes(
+            pd.DataFrame(fronts[name], columns=[*problem.objectives])
+        )
+    write_folder(folder, "suite", files | {INDEX: json_text(index).encode()})
+    return fronts
+
+
+def reference_of(problem: Study[Any]) -> tuple[Floats, dict[str, Any]]:
+    """A front and its entry in the index.
+
+    It is exact where that can be had. Otherwise a long search fills in between the plans of the
+    study's own method, or works alone if there is none.
+    """
+    bounds: list[list[float]] = []
+    if is_exact := problem.exact_obstacle() is None:
+        result = solve(problem, "exact")
+    elif problem.own_methods:
+        proved = solve(problem, seed=1, settings=_DECOMPOSE)
+        bounds = proved.bounds
+        result = solve(problem, "nsga2", seed=1, evaluations=_FILLING_EVALUATIONS, start=proved)
+    else:
+        result = solve(problem, "nsga2", seed=1, evaluations=_SEARCH_EVALUATIONS)
+    front = result.front[list(problem.objectives)].to_numpy(dtype=float)
+    front = np.vectorize(lambda value: float(f"{value:.{_DIGITS}g}"))(front)
+    front = front[distinct_front(front)] if is_exact else _thinned(front)
+    gap = float(proved_margins(front, np.array(bounds))[1].max()) if bounds else None
+    return front, {
+        "digest": digest_of(problem),
+        "reference": "exact" if is_exact else "best known",
+        "gap": 0.0 if is_exact else gap,
+        "bounds": bounds,
+        "ideal": front.min(axis=0),
+        "nadir": front.max(axis=0),
+    }
+
+
+def _thinned(front: Floats) -> Floats:
+    """The ends of the front, and then each time the point that is farthest from those so far."""
+    points = scaled(front, front)
+    kept = {*points.argmin(axis=0), *points.argmax(axis=0)}
+    distance = np.min([np.linalg.norm(points - points[row], axis=1) for row in kept], axis=0)
+    while len(kept) < _MOST_POINTS and distance.any():
+        kept.add(row := distance.argmax())
+        distance = np.minimum(distance, np.linalg.norm(points - points[row], axis=1))
+    return front[sorted(kept)]

@@ -1,0 +1,97 @@
+"""The benchmark suite: it never changes, its fronts are right, and it tells algorithms apart."""
+
+import hashlib
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.optimize import minimize
+
+import railmoo
+from railmoo.campaign.plan import make_plan
+from railmoo.core.front import proved_margins
+from railmoo.suite import instances
+from tests.measures import hypervolume_ratio
+
+SUITE = {each.name: each for each in instances.instances(1)}
+
+# Never edit these. A change to an instance needs a new version of the suite.
+FILES = "9584129c579e82096398d24f"
+SUMS = {
+    "calendar-12": [862237.0787, 0.53081776904],
+    "crew-195": [24030.973182, 4.0],
+    "cracks-grid": [2867702.4726, 0.056747549826],
+    "cracks-capped": [8529615.7909, 0.046224177447],
+    "cracks-real": [8525704.2083, 0.04620098725],
+    "reschedule-3": [-424.91133333, 63.347315197],
+    "tamping-80": [119596.7367, 23.839125],
+    "tamping-240": [341173.59434, 19.387625],
+    "line-50": [2560206.5883, 3.295918875],
+    "line-50-hours": [2560206.5883, 3.295918875, 323.05],
+    "line-200": [12521944.88, 3.5336399375],
+    "line-1000": [101993260.34, 4.2916477125],
+}
+
+
+def test_the_released_files_are_unchanged():
+    paths = sorted(instances.folder_of(1).iterdir())
+    content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
+    assert hashlib.sha256(content).hexdigest()[:24] == FILES
+
+
+@pytest.mark.parametrize("name", SUITE)
+def test_an_instance_evaluates_as_it_was_released(name):
+    problem = SUITE[name].problem()
+    assert instances.instance_like(problem) is SUITE[name]
+    shares = (np.arange(3 * problem.n_var).reshape(3, -1) * 0.6180339887 + 0.3) % 1
+    found = problem.evaluate(
+        problem.xl + shares**8 * (problem.xu - problem.xl), return_values_of=["F"]
+    )
+    assert_allclose(found.sum(axis=0), SUMS[name], rtol=1e-8)
+    assert_allclose(problem.pareto_front(), SUITE[name].front)
+    assert_allclose(
+        [problem.ideal_point(), problem.nadir_point()], [SUITE[name].ideal, SUITE[name].nadir]
+    )
+
+
+def test_exact_fronts_rebuild_to_what_is_frozen(cli):
+    names = ["calendar-12", "crew-195", "cracks-grid", "tamping-80", "tamping-240"]
+    cli("suite", *names, "--rebuild", "again")
+    for name in names:
+        again = np.loadtxt(f"again/{name}-front.csv", delimiter=",", skiprows=1)
+        assert_allclose(again, SUITE[name].front, rtol=1e-10)
+    assert "did you mean 'line-50'" in cli("suite", "line50", status=2).err
+
+
+@pytest.mark.parametrize("name", [name for name, each in SUITE.items() if each.bounds])
+def test_a_best_known_front_keeps_to_its_bounds(name):
+    front, bounds = SUITE[name].front, np.array(SUITE[name].bounds)
+    assert (front @ bounds[:, :-1].T >= bounds[:, -1]).all()
+    assert proved_margins(front, bounds)[1].max() == pytest.approx(SUITE[name].gap)
+
+
+def test_a_campaign_takes_the_suite_in_one_line_and_a_changed_case_loses_its_front():
+    changed = {"name": "suite-1/line-50", "label": "dearer", "set": {"costs.setup": 1}}
+    plan = make_plan({"cases": ["suite-1", changed], "algorithms": ["random"], "seeds": 1})
+    assert [each.label for each in plan.scenarios] == [*SUITE, "dearer"]
+    assert [each.instance for each in plan.scenarios] == [*SUITE.values(), None]
+
+
+def test_pymoo_alone_runs_an_instance():
+    problem = railmoo.load_suite()["cracks-real"]
+    found = minimize(problem, NSGA2(pop_size=40), ("n_gen", 15), seed=1).F
+    assert 0.9 < hypervolume_ratio(found, problem.pareto_front()) < 1
+
+
+@pytest.mark.parametrize("name", ["line-50", "line-200"])
+def test_a_line_tells_a_search_from_chance_and_leaves_room(name):
+    problem = SUITE[name].problem()
+    search, chance = (
+        hypervolume_ratio(
+            railmoo.solve(problem, each, seed=1, evaluations=20_000).front[problem.objectives],
+            problem.pareto_front(),
+        )
+        for each in ("nsga2", "random")
+    )
+    assert chance + 0.05 <= search < 0.99
