@@ -164,8 +164,7 @@ def test_own_objects_sweeps_and_empty_fronts(tmp_path):
         "evaluations": 50,
     }
     done = railmoo.run_campaign(campaign, tmp_path)
-    assert done.runs.reference.tolist() == ["pooled"] * 2 + ["exact"] * 8
-    assert done.runs.front_share[:2].sum() == pytest.approx(1)
+    assert done.runs.reference.tolist() == ["true"] * 2 + ["exact"] * 8
     empty = done.runs[done.runs.case == "geometry (length_km=100, caps.cost_per_mgt=10000.0)"]
     assert (
         empty[["status", "hypervolume_ratio", "epsilon"]].to_numpy().tolist()

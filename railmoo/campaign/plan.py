@@ -13,10 +13,10 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from railmoo import cases
-from railmoo.algorithms.base import ArrayAlgorithm
-from railmoo.algorithms.registry import EXACT, SEARCHES
 from railmoo.algorithms.search import set_up
 from railmoo.campaign.fingerprint import fingerprint, is_library
+from railmoo.campaign.given import Imported, read_reference, read_run
+from railmoo.campaign.methods import Method, method_of
 from railmoo.campaign.own_code import constructed, is_import_path, pickled
 from railmoo.campaign.spec import (
     CAMPAIGN_FORMAT,
@@ -27,32 +27,16 @@ from railmoo.campaign.spec import (
     Spec,
 )
 from railmoo.campaign.worker import Job
-from railmoo.core.operators import operators
+from railmoo.core.arrays import Floats
 from railmoo.core.parameters import validate
 from railmoo.core.study import Study
 from railmoo.core.text import plain
-from railmoo.errors import InputError, located
+from railmoo.errors import InputError, located, require_known
 from railmoo.files.case_files import overridden, read_toml
 from railmoo.solving.door import Task, admit
 from railmoo.solving.solve import prepare
-
-# Of a case: they change no run.
-_IDLE_KEYS = {"title", "assumptions", "uncertainty", "origin", "cautions", "placeholders"}
-_IDLE_KEYS |= {"current_plan", "current_work"}
-
-
-@dataclass
-class Method:
-    label: str
-    algorithm: Any
-    settings: dict[str, Any]
-    evaluations: int | None
-    """None for an exact method, which has no budget and no seed."""
-    about: dict[str, Any]
-    key: str
-    payload: bytes
-    is_retired: bool = False
-    """Whether it is an earlier revision, which can no longer be run."""
+from railmoo.suite import instances
+from railmoo.suite.instances import Instance
 
 
 @dataclass
@@ -72,8 +56,22 @@ class Scenario:
     """Of the study's own methods."""
     payload: bytes
     folder: str
+    given_front: Floats | None
+    instance: Instance | None
+    """The suite's instance with the same values."""
+    imported: dict[tuple[str, int | None], Imported]
+    """By algorithm and seed."""
+
+    def has_budget(self, method: Method) -> bool:
+        """Whether its runs here are ours, and stop at a number of evaluations."""
+        is_own = method.about["name"] in self.own_revisions
+        return method.evaluations is not None and not is_own and not method.fronts
 
     def job(self, method: Method, seed: int | None) -> Job:
+        if method.fronts:
+            run = self.imported[method.label, seed]
+            key = fingerprint(self.key, "imported", *run, method.evaluations)
+            return Job(key, self.payload, pickled((run, {})), seed, method.evaluations, self.folder)
         seed = None if method.evaluations is None else seed
         own = self.own_revisions.get(method.about["name"])
         budget = method.evaluations if own is None else f"revision {own}"  # it has no budget
@@ -108,7 +106,8 @@ def make_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
 
 
 def _plan(spec: Spec, folder: Path) -> Plan:
-    points = sum(math.prod(map(len, (spec.sweep | entry.sweep).values())) for entry in spec.cases)
+    entries = [(index, each) for index, case in enumerate(spec.cases) for each in _expanded(case)]
+    points = sum(math.prod(map(len, (spec.sweep | each.sweep).values())) for _, each in entries)
     runs = points * len(spec.algorithms) * len(spec.seeds)
     if points > MAX_SCENARIOS or runs > MAX_RUNS:
         raise InputError(
@@ -118,13 +117,13 @@ def _plan(spec: Spec, folder: Path) -> Plan:
     methods, scenarios = [], []
     for index, algorithm in enumerate(spec.algorithms):
         with located(f"algorithms[{index}]"):
-            methods.append(_method(algorithm, spec.evaluations, folder))
-    for index, case in enumerate(spec.cases):
+            methods.append(method_of(algorithm, spec, folder))
+    for index, case in entries:
         sweep = spec.sweep | case.sweep
         for values in itertools.product(*sweep.values()):
             with located(f"cases[{index}]"):
                 scenarios.append(
-                    _scenario(case, dict(zip(sweep, values, strict=True)), methods, folder)
+                    _scenario(case, dict(zip(sweep, values, strict=True)), methods, spec, folder)
                 )
     labels: dict[str, list[Any]] = {
         "cases": [each.label for each in scenarios],
@@ -138,48 +137,16 @@ def _plan(spec: Spec, folder: Path) -> Plan:
                 f"{key}: {name!r} is there twice; remove "
                 f"one{'' if key == 'seeds' else ', or give it a label'}"
             )
-    return Plan(spec, scenarios, methods, _method(AlgorithmEntry(name="exact"), 1, folder))
+    if spec.baseline is not None:
+        with located("baseline"):
+            require_known("algorithm", spec.baseline, labels["algorithms"])
+    return Plan(spec, scenarios, methods, method_of(AlgorithmEntry(name="exact"), spec, folder))
 
 
-def _method(entry: AlgorithmEntry, evaluations: int, folder: Path) -> Method:
-    algorithm, settings, label = entry.name, entry.settings, entry.label
-    if imported := is_import_path(algorithm, folder):
-        algorithm = cases.import_object(algorithm, folder)
-        label = label or entry.name.partition(":")[2]
-    if isinstance(algorithm, type) or (imported and callable(algorithm)):
-        keywords = (operators() if entry.operators else {}) | settings
-        algorithm, settings = constructed(algorithm, keywords), {}
-    elif entry.operators:
-        raise InputError("operators: goes with a class; named algorithms and objects have theirs")
-    name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
-    newest = _newest_revision(algorithm)
-    revision = entry.revision or newest
-    if revision > newest:
-        raise InputError(f"revision: the newest of {name} is {newest}")
-    identity = (entry.key, entry.settings) if entry.key else algorithm
-    return Method(
-        label or name,
-        algorithm,
-        settings,
-        None if isinstance(algorithm, str) and name in EXACT else entry.evaluations or evaluations,
-        {
-            "name": entry.name if isinstance(entry.name, str) else name,
-            "revision": revision,
-            "settings": entry.settings,
-        },
-        fingerprint(identity, sorted(settings.items()), *([revision] if revision > 1 else [])),
-        pickled((algorithm, settings)),
-        is_retired=revision < newest,
-    )
-
-
-def _newest_revision(algorithm: Any) -> int:
-    """An object of one of our engine's classes has the revision of that class's name."""
-    if isinstance(algorithm, str):
-        return SEARCHES[algorithm].revision if algorithm in SEARCHES else 1
-    homes = {f"{k.__module__.rpartition('.')[2]}:{k.__name__}" for k in type(algorithm).__mro__}
-    ours = isinstance(algorithm, ArrayAlgorithm)
-    return max((s.revision for s in SEARCHES.values() if ours and s.home in homes), default=1)
+def _expanded(entry: CaseEntry) -> list[CaseEntry]:
+    """A suite's name stands for each of its instances."""
+    names = instances.cases_in(entry.name)
+    return [entry.model_copy(update={"name": name}) for name in names] or [entry]
 
 
 def _problem(name: Any, overrides: dict[str, Any], folder: Path) -> Any:
@@ -196,16 +163,27 @@ def _problem(name: Any, overrides: dict[str, Any], folder: Path) -> Any:
 
 
 def _scenario(
-    entry: CaseEntry, swept: dict[str, Any], methods: list[Method], folder: Path
+    entry: CaseEntry, swept: dict[str, Any], methods: list[Method], spec: Spec, folder: Path
 ) -> Scenario:
     task = admit(_problem(entry.name, entry.set | swept, folder))
     label = base = entry.label or task.name
     if swept:
         label += f" ({', '.join(f'{key}={plain(value)}' for key, value in swept.items())})"
+    if len(spec.reference_point) not in (1, len(task.labels)):
+        raise InputError(f"reference_point: {label} needs one number, or {len(task.labels)}")
+    imported: dict[tuple[str, int | None], Imported] = {}
     for method in methods:
         with located(f"{method.label} on {label}"):
-            if (search := prepare(task, method.algorithm, method.settings).search) is not None:
-                set_up(search, task.problem, 0, 1)
+            for seed in spec.seeds if method.fronts else ():
+                path = str(method.fronts).replace("{case}", label).replace("{seed}", str(seed))
+                imported[method.label, seed] = read_run(task, folder / path)
+            solver = None if method.fronts else prepare(task, method.algorithm, method.settings)
+            if solver and solver.search is not None:
+                set_up(solver.search, task.problem, 0, 1)
+    with located("front"):
+        given_front = None if entry.front is None else read_reference(task, entry.front, folder)
+    instance = task.study and instances.instance_like(task.study)
+    is_frozen = instance is not None and instance.name == task.name
     return Scenario(
         label,
         base,
@@ -213,16 +191,19 @@ def _scenario(
         task.case(),
         task.labels,
         task.encoding.size,
-        task.obstacle("exact") is None,
+        task.obstacle("exact") is None and not is_frozen and given_front is None,
         _problem_key(task, entry, swept),
         {name: own.revision for name, own in task.own_methods.items()},
         pickled(task.problem),
         str(folder.absolute()),
+        given_front,
+        instance,
+        imported,
     )
 
 
 def _problem_key(task: Task, entry: CaseEntry, swept: dict[str, Any]) -> str:
-    deciding = {key: value for key, value in task.case().items() if key not in _IDLE_KEYS}
+    deciding = task.study.case.deciding() if task.study else {}
     if entry.key:
         return fingerprint(entry.key, deciding, entry.set | swept)
     if task.study and is_library(type(task.study)):

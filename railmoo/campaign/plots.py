@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from railmoo.campaign.indicators import LABELS
 from railmoo.campaign.scoring import Scored
 from railmoo.core.arrays import Floats
 from railmoo.core.text import show
@@ -20,7 +21,7 @@ def convergence(scored: Scored) -> Figure:
     with canvas(
         f"Convergence: {scored.scenario.label}", "Evaluations", f"{_RATIO}: median and quartiles"
     ) as (figure, axes):
-        for name, curve in scored.convergence.groupby("algorithm", sort=False):
+        for name, curve in scored.convergence().groupby("algorithm", sort=False):
             spent = curve["evaluations"].clip(lower=1)
             (line,) = axes.plot(spent, curve["median"], ".-", ms=4, label=short(name))
             axes.fill_between(
@@ -35,12 +36,14 @@ def convergence(scored: Scored) -> Figure:
     return figure
 
 
-def boxes(scored: Scored) -> Figure:
+def boxes(scored: Scored, indicator: str) -> Figure:
     samples = {
-        str(name): runs["hypervolume_ratio"].round(9)
+        str(name): runs[indicator][np.isfinite(runs[indicator])].round(9)
         for name, runs in scored.runs.groupby("algorithm", sort=False)
     }
-    with canvas(f"Final fronts: {scored.scenario.label}", _RATIO, "", _height(samples)) as (
+    with canvas(
+        f"Final fronts: {scored.scenario.label}", LABELS[indicator], "", _height(samples)
+    ) as (
         figure,
         axes,
     ):
@@ -60,14 +63,14 @@ def attainment(scored: Scored, fronts: Mapping[str, list[Floats]]) -> Figure:
                 level = 100 * (np.ceil(len(runs) / 2) - 0.5) / len(found)
                 surface = moocore.eaf(np.vstack(found), sets, percentiles=[level])
             axes.step(surface[:, 0], surface[:, 1], where="post", linewidth=1.2, label=short(name))
-        kind = "Exact" if scored.exact else "Pooled"
-        axes.plot(*scored.reference.T, ".", ms=2.5, color=INK, label=f"{kind} front")
+        kind = scored.kind.capitalize()
+        axes.plot(*scored.reference.front.T, ".", ms=2.5, color=INK, label=f"{kind} front")
         axes.locator_params(axis="x", nbins=6)
     return figure
 
 
 def times(scored: Scored, exact_name: str) -> Figure:
-    medians = scored.runs.groupby("algorithm", sort=False)["seconds"].median()
+    medians = scored.runs.groupby("algorithm", sort=False)["seconds"].median().dropna()
     with canvas(
         f"Time: {scored.scenario.label}",
         "Seconds for a run, on one thread (median)",

@@ -1,60 +1,42 @@
-"""A campaign's tables and its report."""
+"""A campaign's report, and the files of its tables."""
 
 import math
 from collections.abc import Mapping
 
 import pandas as pd
 
-from railmoo.campaign import plots, statistics
-from railmoo.campaign.indicators import REFERENCE_POINT
+from railmoo.campaign import plots, rank_plots
 from railmoo.campaign.plan import Plan
 from railmoo.campaign.scoring import Scored
 from railmoo.campaign.store import Store
+from railmoo.campaign.tables import for_a_paper, sweep_table
 from railmoo.core.text import count
 from railmoo.files.writing import csv_bytes, latex_bytes
 from railmoo.report.page import Page
 
 MAX_CASES_DRAWN = 12
 MAX_ATTAINMENT_RUNS = 101
-_AS_LATEX = ("summary", "pairwise", "ranks", "times", "sweep")
+_AS_LATEX = ("summary", "pairwise", "ranks", "posthoc", "times", "sweep")
 
 
-def tables_of(scored: list[Scored]) -> dict[str, pd.DataFrame]:
-    runs = pd.concat([each.runs for each in scored], ignore_index=True)
-    summary = statistics.medians(runs)
-    seconds = summary[summary["indicator"] == "seconds"][["case", "algorithm", "median"]].rename(
-        columns={"median": "seconds"}
-    )
-    exact_seconds = seconds["case"].map(
-        {each.scenario.label: each.exact.seconds for each in scored if each.exact}
-    )
-    convergence = pd.concat([each.convergence for each in scored], ignore_index=True)
-    tables = {
-        "runs": runs,
-        "summary": summary,
-        "pairwise": statistics.pairwise(runs),
-        "ranks": statistics.friedman(summary),
-        "times": seconds.assign(
-            exact_seconds=exact_seconds, times_exact=seconds["seconds"] / exact_seconds
-        ),
-        "references": pd.DataFrame([row for each in scored for row in each.about_reference()]),
-        "convergence": convergence[
-            ["case", "algorithm", *convergence.columns.drop(["case", "algorithm"])]
-        ],
-    }
-    if swept := [each for each in scored if each.scenario.swept]:
-        tables["sweep"] = _sweep_table(swept)
-    return tables
-
-
-def _sweep_table(swept: list[Scored]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [{"case": each.scenario.base_label, **each.scenario.swept, **each.chosen} for each in swept]
-    )
+def beaten_references(runs: pd.DataFrame) -> list[str]:
+    """A sentence for each case in which some run beat the reference front."""
+    sentences = []
+    for (case, kind), rows in runs[runs["beats_reference"] > 0].groupby(["case", "reference"]):
+        then = (
+            "That should be impossible, so check the problem and any imported objectives."
+            if kind in ("exact", "true")
+            else "So better plans exist, and a ratio may pass 1."
+        )
+        sentences.append(
+            f"On {case}, {count(len(rows), 'run')} of {', '.join(rows['algorithm'].unique())} "
+            f"beat the {kind} front. {then}"
+        )
+    return sentences
 
 
 def report_files(
-    plan: Plan, scored: list[Scored], tables: Mapping[str, pd.DataFrame], store: Store
+    plan: Plan, scored: list[Scored], tables: dict[str, pd.DataFrame], store: Store
 ) -> dict[str, bytes]:
     runs, page = tables["runs"], Page(plan.spec.title)
     page.text(
@@ -70,20 +52,22 @@ def report_files(
             style="warning",
         )
         page.table(failed[["case", "algorithm", "seed", "message"]], folded_under="The failed runs")
-    page.heading("Ranks across cases")
-    page.table(tables["ranks"])
+    page.text(*beaten_references(runs), style="warning")
+    _comparison(page, plan, scored, tables)
     page.heading("How runs are measured")
     page.text(
-        "A run's front is that of every plan it evaluated. It is measured against the "
-        "exact front where there is "
-        "one, and otherwise against the front pooled from all of a case's runs. "
-        "Objectives are scaled so that the "
-        "reference front runs from 0 to 1, and the hypervolume's reference point is "
-        f"{REFERENCE_POINT}. "
-        "Medians come with 95% intervals. In the tests, a12 is how often a run of the "
-        "first beats one of the second."
+        "A run's front is that of every plan that it evaluated within its budget. Objectives are "
+        "scaled so that the reference front runs from 0 to 1. A pooled front is only the best that "
+        "these runs found, so a high ratio to it proves nothing about the true one.",
+        "Medians come with 95% intervals. In the tests, a12 is how often a run of the first beats "
+        "one of the second.",
+        "Searches use each study's own sampling and repair, which may earn much of a score: "
+        "compare with random, or set informed = false."
+        if plan.spec.informed
+        else "Searches use none of the studies' own sampling and repair.",
     )
     page.table(tables["references"])
+    page.table(tables["operators"], folded_under="operators.csv")
     _sweeps(page, plan, scored)
     for number, each in enumerate(scored[:MAX_CASES_DRAWN], start=1):
         _case(page, f"case{number}", plan, each, tables, store)
@@ -100,13 +84,36 @@ def report_files(
     )
 
 
+def _comparison(
+    page: Page, plan: Plan, scored: list[Scored], tables: dict[str, pd.DataFrame]
+) -> None:
+    """What goes in a paper."""
+    table, ranks = for_a_paper(tables, plan.spec.baseline), tables["ranks"]
+    page.heading("Cases by algorithms")
+    page.text(f"{table.caption} A star marks the best median.")
+    page.table(table.frame())
+    page.attach("table.tex", table.latex())
+    page.heading("Ranks across cases")
+    if len(ranks) > 1 and len(scored) > 1:
+        page.text("Algorithms that a bar joins are not told apart by Nemenyi's test at 5%.")
+        page.figure("critical-difference", rank_plots.critical_difference(ranks), pdf=True)
+    page.table(ranks)
+    page.table(tables["posthoc"], folded_under="Nemenyi's test of each pair")
+    if len(tables["targets"]):
+        page.heading("Evaluations to reach targets")
+        page.text(
+            f"The targets are the hypervolume ratios {', '.join(map(str, plan.spec.targets))}."
+        )
+        page.figure("targets", rank_plots.targets(scored, plan.spec.targets), pdf=True)
+
+
 def _sweeps(page: Page, plan: Plan, scored: list[Scored]) -> None:
     bases = dict.fromkeys(each.scenario.base_label for each in scored if each.scenario.swept)
     for number, base in enumerate(bases, start=1):
         group = [
             each for each in scored if each.scenario.base_label == base and each.scenario.swept
         ]
-        table, keys = _sweep_table(group), list(group[0].scenario.swept)
+        table, keys = sweep_table(group), list(group[0].scenario.swept)
         page.heading(f"The {plan.spec.rule} plan as {base} is swept")
         if figures := [name for name in table.select_dtypes("number") if name not in keys]:
             page.figure(
@@ -131,13 +138,14 @@ def _case(
         for key in ("summary", "pairwise")
     )
     page.heading(scenario.label)
-    page.table(summary[summary["indicator"] == "hypervolume_ratio"], digits=6)
+    page.table(summary[summary["indicator"] == plan.spec.indicators[0]], digits=6)
     page.table(summary, folded_under="Every indicator", digits=6)
     if len(tests):
         page.table(tests, folded_under="Pairwise tests")
-    page.figure(f"{name}-convergence", plots.convergence(scored), pdf=True)
-    page.figure(f"{name}-boxes", plots.boxes(scored), pdf=True)
-    if len(scenario.objectives) == 2 and len(scored.reference):
+    if scored.traces:
+        page.figure(f"{name}-convergence", plots.convergence(scored), pdf=True)
+    page.figure(f"{name}-boxes", plots.boxes(scored, plan.spec.indicators[0]), pdf=True)
+    if len(scenario.objectives) == 2 and len(scored.reference.front):
         seeds = plan.spec.seeds[:MAX_ATTAINMENT_RUNS]
         fronts = {
             m.label: [store.objectives(scenario.job(m, seed).key) for seed in seeds]

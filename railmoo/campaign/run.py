@@ -25,6 +25,7 @@ from railmoo.solving.result import installed_versions
 
 MAX_WORKERS = 1024
 _OUTPUTS = ["runs", "summary", "pairwise", "ranks", "times", "references", "convergence", "sweep"]
+_OUTPUTS += ["table", "posthoc", "targets", "operators"]
 
 
 @dataclass(eq=False)
@@ -72,7 +73,7 @@ def run_campaign(
     check_folder(folder, "campaign", outputs, inputs.paths)
     with open_store(folder) as store:
         wanted = {job.key for job in plan.jobs()}
-        missing = wanted - store.finished()
+        missing = (wanted - store.finished()) | _past_their_budget(plan, store)
         _require_stored(plan, missing, folder)
         new_runs, jobs = len(missing), _once_each(plan, missing)
         if new_runs:
@@ -87,6 +88,18 @@ def run_campaign(
                     if progress:
                         progress(done, len(wanted))
         return Campaign(folder, new_runs, _summarise(plan, store, wanted, inputs.paths))
+
+
+def _past_their_budget(plan: Plan, store: Store) -> set[str]:
+    """Runs of an earlier release that finished their last generation, and can be made again."""
+    spent = store.evaluations()
+    return {
+        key
+        for scenario, method in itertools.product(plan.scenarios, plan.methods)
+        if scenario.has_budget(method) and not method.is_retired
+        for seed in plan.spec.seeds
+        if spent.get(key := scenario.job(method, seed).key, 0) > (method.evaluations or 0)
+    }
 
 
 def _require_stored(plan: Plan, missing: set[str], folder: Path) -> None:
@@ -110,15 +123,18 @@ def _summarise(
     plan: Plan, store: Store, keys: set[str], inputs: list[Path]
 ) -> dict[str, pd.DataFrame]:
     from railmoo.campaign import report, scoring
+    from railmoo.campaign.tables import tables_of
 
     scored = [scoring.score(plan, scenario, store) for scenario in plan.scenarios]
-    tables = report.tables_of(scored)
+    tables = tables_of(plan, scored, store)
     made_with = sorted({store.get(key).versions for key in keys} - {""})
     about = {
         "format": FOLDER_FORMAT,
         "title": plan.spec.title,
         "seeds": plan.spec.seeds,
         "rule": plan.spec.rule,
+        "informed": plan.spec.informed,
+        "indicators": plan.spec.indicators,
         "algorithms": [
             {"label": m.label, "evaluations": m.evaluations, **m.about} for m in plan.methods
         ],
@@ -136,11 +152,13 @@ def _summarise(
             f"{len(failed):,} of the runs failed, and score worst. The first, "
             f"{first['algorithm']} on {first['case']}: {first['message']}"
         )
+    for sentence in report.beaten_references(tables["runs"]):
+        warn(sentence)
     for each in scored:
         if each.scenario.has_exact and not each.exact:
             why = store.get(each.scenario.job(plan.exact, None).key).message
             warn(
-                f"{each.scenario.label} is measured against its pooled front, as exact "
+                f"{each.scenario.label} is measured against its {each.kind} front, as exact "
                 f"{f'failed: {why}' if why else 'does not prove its front complete'}"
             )
     if len(made_with) > 1:

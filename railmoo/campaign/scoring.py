@@ -1,4 +1,4 @@
-"""Score the stored runs of one case against its exact front, or else their pooled one."""
+"""Score the stored runs of one case against its reference front."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from railmoo.campaign.fingerprint import fingerprint
-from railmoo.campaign.indicators import REFERENCE_POINT, Reference
+from railmoo.campaign.indicators import Reference
+from railmoo.campaign.methods import Method
 from railmoo.campaign.plan import Plan, Scenario
+from railmoo.campaign.references import EXACT, KnownFront, known_front
 from railmoo.campaign.store import Store
 from railmoo.campaign.worker import Record
 from railmoo.core.arrays import Floats
@@ -22,72 +24,100 @@ _CURVE_POINTS = 40
 @dataclass
 class Scored:
     scenario: Scenario
-    reference: Floats
+    reference: Reference
+    kind: str
+    """Of the reference front."""
     exact: Record | None
-    """The run that gave the reference front, if that is exact."""
+    """The run that proved the front, if there was one."""
     runs: pd.DataFrame
-    convergence: pd.DataFrame
+    traces: dict[str, list[Floats]]
+    """For each search, each run's rows of (evaluations, hypervolume ratio)."""
     chosen: dict[str, Any]
-    """In a sweep, the plan that the rule picks from the reference front. Otherwise empty."""
+    """In a sweep, the plan that the rule picks from the best front found. Otherwise empty."""
 
     def about_reference(self) -> list[dict[str, Any]]:
         """For each objective, the values that are scaled to 0 and 1."""
-        front, kind = self.reference, "exact" if self.exact else "pooled"
+        reference = self.reference
         return [
             {
                 "case": self.scenario.label,
-                "reference": kind,
-                "plans": len(front),
+                "reference": self.kind,
+                "plans": len(reference.front),
                 "objective": name,
-                "scaled_to_0": front[:, index].min() if len(front) else np.nan,
-                "scaled_to_1": front[:, index].min() + (np.ptp(front[:, index]) or 1)
-                if len(front)
-                else np.nan,
-                "reference_point": REFERENCE_POINT,
+                "scaled_to_0": reference.low[index],
+                "scaled_to_1": reference.low[index] + reference.span[index],
+                "reference_point": reference.point[index],
+                "hypervolume": "approximate" if reference.is_approximate else "exact",
             }
             for index, name in enumerate(self.scenario.objectives)
         ]
 
+    def convergence(self) -> pd.DataFrame:
+        spent = self.runs.groupby("algorithm")["evaluations"].max()
+        curves = [
+            _quartiles(traces, spent[label]).assign(case=self.scenario.label, algorithm=label)
+            for label, traces in self.traces.items()
+        ]
+        columns = ["case", "algorithm", "evaluations", "lower_quartile", "median", "upper_quartile"]
+        return pd.concat(curves)[columns] if curves else pd.DataFrame(columns=columns)
+
 
 def score(plan: Plan, scenario: Scenario, store: Store) -> Scored:
-    keys = {m.label: [scenario.job(m, seed).key for seed in plan.spec.seeds] for m in plan.methods}
+    spec, width = plan.spec, len(scenario.objectives)
+    keys = {m.label: [scenario.job(m, seed).key for seed in spec.seeds] for m in plan.methods}
+    every_key = [key for each in keys.values() for key in each]
     exact = store.get(scenario.job(plan.exact, None).key) if scenario.has_exact else None
     if exact and (exact.status == "failed" or not exact.about.get("exact", True)):
         exact = None
-    sources = [exact.key] if exact else [key for each in keys.values() for key in each]
-    pooled = _pooled(store, sources, len(scenario.objectives))
-    reference, reference_key = Reference(pooled.objectives), fingerprint(pooled.objectives)
+    sources = [exact.key] if exact else every_key
+    pooled = _pooled(store, sources, width)
+    known = known_front(scenario, pooled.objectives if exact else None)
+    kind, front = known or KnownFront("pooled", pooled.objectives)
+    reference = Reference(front, _worst(store, every_key, width), spec.reference_point)
+    yardstick = fingerprint(front, reference.span, reference.point, spec.indicators, kind)
 
-    rows, curves = [], []
-    for label, run_keys in keys.items():
-        traces = []
-        for seed, key in zip(plan.spec.seeds, run_keys, strict=True):
-            if (known := store.scores(key, reference_key)) is None:
-                known = (
-                    reference.scores(store.objectives(key)),
-                    reference.convergence(store.trace(key)),
-                )
-                store.keep_scores(key, reference_key, known)
-            run = store.get(key)
-            traces.append(np.array([[0, 0], *known[1]]))
+    def measured(key: str) -> Any:
+        if (kept := store.scores(key, yardstick)) is None:
+            found = store.objectives(key)
+            beaten = 0 if kind == "pooled" else reference.beaten(found, is_complete=kind == EXACT)
+            scores = reference.scores(found, spec.indicators)
+            kept = scores, beaten, reference.convergence(store.trace(key))
+            store.keep_scores(key, yardstick, kept)
+        return kept
+
+    rows, traces = [], dict[str, list[Floats]]()
+    for method in plan.methods:
+        for seed, key in zip(spec.seeds, keys[method.label], strict=True):
+            (scores, beaten, curve), run = measured(key), store.get(key)
+            if scenario.has_budget(method):
+                traces.setdefault(method.label, []).append(np.array([[0.0, 0.0], *curve]))
             rows.append(
                 {
                     "case": scenario.label,
-                    "algorithm": label,
+                    "algorithm": method.label,
                     "seed": seed,
                     "status": run.status,
                     "evaluations": run.evaluations,
                     "seconds": round(run.seconds, 6),
-                    **known[0],
-                    "reference": "exact" if exact else "pooled",
+                    **scores,
+                    "reference": kind,
+                    "beats_reference": beaten,
                     "front": store.front_name(key) if run.status == "ok" else "",
-                    "message": run.message,
+                    "message": run.message or _past_budget(scenario, method, run),
                 }
             )
-        spent = max(row["evaluations"] for row in rows[-len(run_keys) :])
-        curves.append(_quartiles(traces, spent).assign(case=scenario.label, algorithm=label))
     chosen = _chosen(plan, scenario, store, sources, pooled) if scenario.swept else {}
-    return Scored(scenario, pooled.objectives, exact, pd.DataFrame(rows), pd.concat(curves), chosen)
+    return Scored(scenario, reference, kind, exact, pd.DataFrame(rows), traces, chosen)
+
+
+def _past_budget(scenario: Scenario, method: Method, run: Record) -> str:
+    is_past = scenario.has_budget(method) and run.evaluations > (method.evaluations or 0)
+    return "An earlier release let it pass its budget, and all of it is scored." * is_past
+
+
+def _worst(store: Store, keys: list[str], n_objectives: int) -> Floats:
+    ends = [found.max(axis=0) for key in keys if len(found := store.objectives(key))]
+    return np.asarray(np.max([np.full(n_objectives, -np.inf), *ends], axis=0))
 
 
 class _Pooled(NamedTuple):

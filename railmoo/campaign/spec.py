@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from railmoo.core.parameters import Dotted, Section, Whole
+from railmoo.campaign.indicators import LABELS, REFERENCE_POINT, USUAL
+from railmoo.core.parameters import Dotted, Positive, Section, Whole
+from railmoo.errors import require_known
 from railmoo.solving.solve import DEFAULT_EVALUATIONS, MAX_EVALUATIONS, MAX_SEED
 
 CAMPAIGN_FORMAT = 1
@@ -28,6 +30,16 @@ def _seeds(value: Any) -> Any:
     return list(value) if isinstance(value, range | tuple) else value
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _indicators(names: list[str]) -> list[str]:
+    for name in names:
+        require_known("indicator", name, LABELS)
+    return list(dict.fromkeys(names))
+
+
 class CaseEntry(Section):
     name: Any
     """A bundled name, a path, `module:Class` or a pymoo Problem."""
@@ -36,11 +48,15 @@ class CaseEntry(Section):
     sweep: Sweep = Field(default={})
     key: Label | None = None
     """Stands for the code and the state of a user's class or object, in place of their digest."""
+    front: Any = None
+    """The reference front: a table of objectives, its file, or an array."""
 
 
 class AlgorithmEntry(Section):
-    name: Any
+    name: Any = None
     """A name, `module:Class` or a pymoo Algorithm."""
+    fronts: Label | None = None
+    """In place of a name: the files of runs made elsewhere, with {case} and {seed} in the path."""
     label: Label | None = None
     settings: dict[str, Any] = Field(default={})
     operators: bool = False
@@ -53,7 +69,11 @@ class AlgorithmEntry(Section):
 class Spec(Section):
     format: Literal[1] = 1
     title: str = "Campaign"
-    cases: Annotated[list[Annotated[CaseEntry, BeforeValidator(_entry)]], Field(min_length=1)]
+    cases: Annotated[
+        list[Annotated[CaseEntry, BeforeValidator(_entry)]],
+        BeforeValidator(_listed),
+        Field(min_length=1),
+    ]
     algorithms: Annotated[
         list[Annotated[AlgorithmEntry, BeforeValidator(_entry)]],
         Field(min_length=1, max_length=200),
@@ -66,3 +86,19 @@ class Spec(Section):
     evaluations: Budget = DEFAULT_EVALUATIONS
     sweep: Sweep = Field(default={})
     rule: Literal["minmax", "euclidean", "weighted", "least"] = "minmax"
+    informed: bool = True
+    """Whether searches may use a study's own sampling, moves and repair."""
+    indicators: Annotated[list[str], Field(min_length=1), AfterValidator(_indicators)] = Field(
+        default=list(USUAL)
+    )
+    """The first decides the table and the ranks."""
+    reference_point: Annotated[
+        list[Annotated[float, Field(gt=1, le=1e6)]], BeforeValidator(_listed), Field(min_length=1)
+    ] = Field(default=[REFERENCE_POINT])
+    """On the scale where the reference front runs from 0 to 1. One number, or one an objective."""
+    baseline: Label | None = None
+    """The algorithm that the table tests the others against. By default, the first."""
+    targets: Annotated[list[Positive], Field(min_length=1, max_length=100)] = Field(
+        default=[0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999]
+    )
+    """Hypervolume ratios."""

@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from railmoo.campaign.indicators import HIGHER_IS_BETTER, WORST
+from railmoo.campaign.indicators import HIGHER_IS_BETTER, LABELS
 from railmoo.core.arrays import Floats
 
 CONFIDENCE = 0.95
 _DIGITS = 12  # so that runs which found the same front tie
+
+
+def indicators_in(runs: pd.DataFrame) -> list[str]:
+    return [name for name in runs.columns if name in LABELS]
+
+
+def merit(values: Any, indicator: str) -> Any:
+    """Higher is better."""
+    return (1 if indicator in HIGHER_IS_BETTER else -1) * values.round(_DIGITS)
 
 
 def medians(runs: pd.DataFrame) -> pd.DataFrame:
@@ -19,7 +28,7 @@ def medians(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (case, algorithm), group in runs.groupby(["case", "algorithm"], sort=False):
         outside = int(stats.binom.ppf((1 - CONFIDENCE) / 2, len(group), 0.5))
-        for indicator in [*WORST, "seconds"]:
+        for indicator in [*indicators_in(runs), "seconds"]:
             values = np.sort(group[indicator].to_numpy())
             ends = (values[outside - 1], values[-outside]) if outside else (np.nan, np.nan)
             rows.append(
@@ -48,21 +57,22 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def pairwise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Mann-Whitney tests, with Holm's correction within each case and indicator.
+def pairwise(runs: pd.DataFrame, baseline: str | None = None) -> pd.DataFrame:
+    """Mann-Whitney tests of every pair, or of each against a `baseline`, which comes second.
 
-    `a12` is Vargha and Delaney's effect size: how often a run of the first beats one of the second.
+    Holm's correction is made within each case and indicator. `a12` is Vargha and Delaney's effect
+    size: how often a run of the first beats one of the second.
     """
     rows: list[tuple[Any, ...]] = []
-    for (case, group), indicator in itertools.product(runs.groupby("case", sort=False), WORST):
-        sign = 1 if indicator in HIGHER_IS_BETTER else -1
-        merit = (sign * group[indicator].round(_DIGITS)).rank()
-        samples = {
-            name: values.to_numpy()
-            for name, values in merit.groupby(group["algorithm"], sort=False)
-        }
+    cases = runs.groupby("case", sort=False)
+    for (case, group), indicator in itertools.product(cases, indicators_in(runs)):
+        ranks = merit(group[indicator], indicator).rank().groupby(group["algorithm"], sort=False)
+        samples = {name: values.to_numpy() for name, values in ranks}
+        pairs = list(itertools.combinations(samples, 2))
+        if baseline is not None:
+            pairs = [(name, baseline) for name in samples if name != baseline]
         tests = []
-        for first, second in itertools.combinations(samples, 2):
+        for first, second in pairs:
             a, b = samples[first], samples[second]
             u, p = stats.mannwhitneyu(a, b) if np.ptp([*a, *b]) else (len(a) * len(b) / 2, 1.0)
             tests.append((case, indicator, first, second, u / (len(a) * len(b)), p))
@@ -75,13 +85,49 @@ def pairwise(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def friedman(summary: pd.DataFrame) -> pd.DataFrame:
-    """Mean ranks of the median hypervolume. The test needs three algorithms and two cases."""
-    table = summary[summary["indicator"] == "hypervolume_ratio"].pivot(
+    """Mean ranks of the first indicator's median. The test needs three algorithms and two cases."""
+    indicator = summary["indicator"].iloc[0]
+    table = summary[summary["indicator"] == indicator].pivot(
         index="case", columns="algorithm", values="median"
     )
-    ranks = table.round(_DIGITS).rank(axis=1, ascending=False)
+    ranks = merit(table, indicator).rank(axis=1, ascending=False)
     statistic = p_value = np.nan
     if len(ranks) > 1 and ranks.shape[1] > 2 and ranks.std(axis=1).any():
         statistic, p_value = stats.friedmanchisquare(*ranks.to_numpy().T)
-    means = ranks.mean().sort_values(kind="stable").rename("mean_rank").reset_index()
-    return means.assign(cases=len(ranks), friedman_chi_squared=statistic, p_value=p_value)
+    means: pd.DataFrame = ranks.mean().sort_values(kind="stable").rename("mean_rank").reset_index()
+    return means.assign(
+        cases=len(ranks),
+        friedman_chi_squared=statistic,
+        p_value=p_value,
+        critical_difference=critical_difference(len(means), len(ranks)),
+    )
+
+
+def _rank_error(algorithms: int, cases: int) -> float:
+    """The unit in which the range of the mean ranks is a studentized range."""
+    return float(np.sqrt(algorithms * (algorithms + 1) / (12 * cases)))
+
+
+def critical_difference(algorithms: int, cases: int) -> float:
+    """Nemenyi's. Demšar (2006) works the example of 4 algorithms on 14 data sets:
+
+    >>> round(critical_difference(4, 14), 2)
+    1.25
+    """
+    if algorithms < 2:
+        return np.nan
+    width = stats.studentized_range.ppf(CONFIDENCE, algorithms, np.inf)
+    return float(width * _rank_error(algorithms, cases))
+
+
+def nemenyi(ranks: pd.DataFrame) -> pd.DataFrame:
+    """The post-hoc test of each pair. It finds one better only if Friedman's test rejects."""
+    pairs = itertools.combinations(ranks[["algorithm", "mean_rank"]].to_numpy().tolist(), 2)
+    tests = pd.DataFrame(
+        [(first, second, behind - ahead) for (first, ahead), (second, behind) in pairs],
+        columns=["first", "second", "rank_difference"],
+    )
+    units = tests["rank_difference"].to_numpy(float) / _rank_error(len(ranks), ranks["cases"][0])
+    tests["p_value"] = stats.studentized_range.sf(units, len(ranks), np.inf) if len(tests) else []
+    differs = (tests["p_value"] < 1 - CONFIDENCE) & (ranks["p_value"][0] < 1 - CONFIDENCE)
+    return tests.assign(better=tests["first"].where(differs, ""))

@@ -6,6 +6,7 @@ database's own lock, which ends with the process, keeps a second campaign out.
 
 import io
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -61,6 +62,9 @@ class Store:
         rows = self._db.execute("SELECT key, status FROM runs WHERE status != 'failed'")
         return {key for key, status in rows if status != "ok" or f"{key}.csv" in fronts}
 
+    def evaluations(self) -> dict[str, int]:
+        return dict(self._db.execute("SELECT key, evaluations FROM runs"))
+
     def add(self, record: Record) -> None:
         for ending, content in record.files.items():
             partial = self.folder / "fronts" / ".partial"
@@ -82,7 +86,8 @@ class Store:
         *row, about = self._db.execute(
             f"SELECT {columns} FROM runs WHERE key = ?", [key]
         ).fetchone()
-        return Record(*row)._replace(about=json.loads(about))
+        run = Record(*row)._replace(about=json.loads(about))
+        return run._replace(seconds=math.nan) if run.seconds is None else run  # SQLite has no NaN
 
     def objectives(self, key: str) -> Floats:
         return self._array("SELECT objectives FROM runs WHERE key = ?", key)

@@ -1,5 +1,6 @@
 """One run, in whichever process is given it."""
 
+import math
 import pickle
 import sys
 import threading
@@ -8,10 +9,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from railmoo.algorithms.registry import SEARCHES
+from railmoo.campaign.given import Imported
 from railmoo.core.arrays import Floats
 from railmoo.core.compiled import threads
+from railmoo.core.enumeration import front_among
+from railmoo.core.pareto import distinct_front
 from railmoo.errors import NoFeasiblePlanError
 from railmoo.files.writing import csv_bytes
 from railmoo.solving import solve as solving
@@ -66,12 +71,32 @@ def _run(job: Job) -> Record:
     if job.folder not in sys.path:
         sys.path.append(job.folder)
     task, (algorithm, settings) = admit(pickle.loads(job.problem)), pickle.loads(job.method)
+    if isinstance(algorithm, Imported):
+        return _taken_in(job, task, algorithm)
     _warm_up(task, algorithm)
     started = time.perf_counter()
     solver = solving.prepare(task, algorithm, settings)
     outcome = solving.run(task, solver, job.seed, job.evaluations or 1, scored=True)
     about = {"settings": solver.settings, "operators": solver.operators}
     return record_of(job.key, task, outcome, time.perf_counter() - started, about)
+
+
+def _taken_in(job: Job, task: Task, run: Imported) -> Record:
+    """Its time is not known, and its number of evaluations is the user's word."""
+    if run.genes is not None:
+        best = front_among(task.problem, task.encoding, run.genes).best
+        record = record_of(job.key, task, solving.Outcome(best, 0, exact=False), math.nan, {})
+        message = "Imported. Its plans were evaluated again."
+    else:
+        assert run.objectives is not None
+        front = run.objectives[distinct_front(run.objectives)]
+        files = {".csv": csv_bytes(pd.DataFrame(front, columns=list(task.labels)))}
+        status = "ok" if len(front) else "infeasible"
+        record = Record(job.key, status, seconds=math.nan, objectives=front, files=files)
+        message = "Imported. It has no plans, so its objectives are not checked."
+    return record._replace(
+        message=message, evaluations=job.evaluations or 0, trace=np.empty((0, 0)), versions=""
+    )
 
 
 def _warm_up(task: Task, algorithm: Any) -> None:

@@ -31,6 +31,7 @@ app.command()(studies.compare)
 app.command("next")(studies.next_)
 app.add_typer(fitting.app, name="fit")
 app.command()(research.campaign)
+app.command()(research.suite)
 app.command()(research.uncertainty)
 app.command()(research.reproduce)
 

@@ -1,4 +1,4 @@
-"""campaign, uncertainty and reproduce."""
+"""campaign, suite, uncertainty and reproduce."""
 
 import logging
 from pathlib import Path
@@ -25,6 +25,7 @@ def campaign(
     as_json: options.Json = False,
 ) -> None:
     """Run and compare many algorithms, cases and seeds. Running it again resumes."""
+    from railmoo.campaign.indicators import LABELS
     from railmoo.campaign.run import run_campaign
 
     if scheduler:  # Dask logs tracebacks for what we report in one line
@@ -47,21 +48,58 @@ def campaign(
         shown = {name: done.tables[name] for name in ("summary", "ranks", "references")}
         terminal.emit({**counts, **shown, "folder": done.folder})
         raise Exit(status)
-    summary = (
-        done.tables["summary"].query("indicator == 'hypervolume_ratio'").drop(columns="indicator")
-    )
+    indicator = done.tables["summary"]["indicator"].iloc[0]
+    summary = done.tables["summary"].query("indicator == @indicator").drop(columns="indicator")
     kinds = done.runs.groupby("case")["reference"].first()
     terminal.say(
         "{runs:,} runs, {failed:,} failed. Made now, with exact fronts: {new_runs:,}.".format(
             **counts
         )
     )
-    terminal.say(
-        "Hypervolume ratio, scaled to the reference front, with the reference point at 1.1:", ""
-    )
+    terminal.say(f"{LABELS[indicator]}, with objectives scaled to the reference front:", "")
     terminal.table(summary.assign(reference=summary["case"].map(kinds)).head(60), digits=6)
+    if (done.tables["references"]["hypervolume"] == "approximate").any():
+        terminal.say("", "With more than four objectives, the hypervolume is approximate.")
+    if len(kinds) > 1:
+        terminal.say("")
+        terminal.table(done.tables["ranks"][["algorithm", "mean_rank"]])
     terminal.say("", f"Report: {done.folder / 'report.html'}")
     raise Exit(status)
+
+
+def suite(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[INSTANCE]...", help="[default: all of them]")
+    ] = None,
+    rebuild: Annotated[
+        Path | None, Option(metavar="DIR", help="Work out their reference fronts again, into DIR.")
+    ] = None,
+    version: Annotated[int, Option(metavar="N", help="Of the suite.")] = 1,
+    as_json: options.Json = False,
+) -> None:
+    """Show the benchmark suite, or rebuild its reference fronts."""
+    from railmoo.campaign.indicators import Reference
+    from railmoo.errors import require_known
+    from railmoo.suite import instances, rebuilding
+
+    frozen = {each.name: each for each in instances.instances(version)}
+    for name in (names := list(dict.fromkeys(names or frozen))):
+        require_known("instance", name, frozen)
+    table = instances.overview(version).set_index("instance").loc[names].reset_index()
+    if rebuild:
+        with terminal.progress("Instances") as progress:
+            fronts = rebuilding.rebuild(version, names, rebuild, progress)
+        table["rebuilt_hypervolume_ratio"] = [
+            Reference(frozen[name].front).scores(fronts[name])["hypervolume_ratio"]
+            for name in names
+        ]
+    if as_json:
+        terminal.emit({"version": version, "instances": table})
+        return
+    terminal.table(table.drop(columns=["ideal", "nadir"]))
+    terminal.say(
+        "", f'In a campaign, write cases = ["suite-{version}"], or "{frozen[names[0]].case}".'
+    )
 
 
 def uncertainty(
@@ -127,7 +165,7 @@ def uncertainty(
 
 def reproduce(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("results"),
-    seeds: Annotated[int, Option(metavar="N", help="For the comparison of algorithms.")] = 30,
+    seeds: Annotated[int, Option(metavar="N", help="For the comparison of algorithms.")] = 7,
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. [default: one a core]")
     ] = None,
@@ -136,7 +174,7 @@ def reproduce(
     """Put every paper's figures beside ours. It also compares the algorithms, in a few minutes."""
     from railmoo.reproduce.build import reproduce as build
 
-    with terminal.progress("Runs of a case") as progress:
+    with terminal.progress("Runs") as progress:
         tables = build(out, seeds, workers, progress)
     if as_json:
         terminal.emit(

@@ -67,11 +67,15 @@ def xlsx_bytes(frame: pd.DataFrame, title: str) -> bytes:
     return timeless.getvalue()
 
 
+def latex_text(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
 def latex_bytes(frame: pd.DataFrame) -> bytes:
     """A tabular for the booktabs package."""
 
     def row(cells: Iterable[Any]) -> str:
-        return " & ".join(show(cell, 6).translate(_LATEX) for cell in cells) + r" \\"
+        return " & ".join(latex_text(show(cell, 6)) for cell in cells) + r" \\"
 
     align = "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
     lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", row(frame.columns), r"\midrule"]

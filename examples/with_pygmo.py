@@ -1,0 +1,56 @@
+"""Drive a suite problem from pygmo, and enter its fronts in a campaign. Needs pygmo."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pygmo
+
+import railmoo
+
+CASE, SEEDS, EVALUATIONS, POP_SIZE = "cracks-real", 7, 2000, 100
+
+
+class ForPygmo:
+    """Any pymoo problem of real variables and no constraints, as pygmo wants it."""
+
+    def __init__(self, problem):
+        self.problem = problem
+
+    def get_bounds(self):
+        return self.problem.bounds()
+
+    def get_nobj(self):
+        return self.problem.n_obj
+
+    def fitness(self, variables):
+        return self.batch_fitness(variables)
+
+    def batch_fitness(self, variables):
+        return self.problem.evaluate(np.reshape(variables, (-1, self.problem.n_var))).ravel()
+
+
+def nsga2(adapted, evaluations, pop_size, seed):
+    """The last population of pygmo's NSGA-II, with each generation evaluated as one batch."""
+    in_batches = pygmo.bfe(pygmo.member_bfe())
+    algorithm = pygmo.nsga2(gen=evaluations // pop_size - 1, seed=seed)
+    algorithm.set_bfe(in_batches)
+    first = pygmo.population(adapted, pop_size, b=in_batches, seed=seed)
+    return pygmo.algorithm(algorithm).evolve(first)
+
+
+if __name__ == "__main__":
+    problem = railmoo.load_suite()[CASE]
+    Path("pygmo-runs").mkdir(exist_ok=True)
+    for seed in range(1, SEEDS + 1):
+        last = nsga2(ForPygmo(problem), EVALUATIONS, POP_SIZE, seed)
+        plans = pd.DataFrame(last.get_x(), columns=["x1", "x2", "x3"])
+        plans.to_csv(f"pygmo-runs/{CASE}-{seed}.csv", index=False)
+
+    campaign = {
+        "cases": [f"suite-1/{CASE}"],
+        "algorithms": ["nsga2", {"label": "pygmo", "fronts": "pygmo-runs/{case}-{seed}.csv"}],
+        "seeds": SEEDS,
+        "evaluations": EVALUATIONS,
+    }
+    print(railmoo.run_campaign(campaign, "against-pygmo").tables["table"])

@@ -1,0 +1,96 @@
+"""Fronts that come from outside a campaign: references, and the runs of other frameworks."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from railmoo.core.arrays import Floats, Genes
+from railmoo.core.batch import evaluate
+from railmoo.core.encoding import chunks
+from railmoo.core.pareto import distinct_front
+from railmoo.errors import InputError, located, warn
+from railmoo.files.headers import Column
+from railmoo.files.reading import Source, read_table
+from railmoo.files.tables import Table
+from railmoo.solving.door import Task
+from railmoo.solving.starts import read_genes
+
+_SAME_VALUE = 1e-6  # relative
+
+
+class Imported(NamedTuple):
+    """One run of another framework: genes if its file has plans, and otherwise objectives."""
+
+    genes: Genes | None
+    objectives: Floats | None
+
+
+def read_reference(task: Task, source: Any, folder: Path) -> Floats:
+    """The non-dominated rows of a table, its file, or an array."""
+    if isinstance(source, str | os.PathLike | pd.DataFrame):
+        table = _table(task, source if isinstance(source, pd.DataFrame) else folder / source)
+        values = _objectives(task, table, required=True)
+    else:
+        try:
+            values = np.array(source, dtype=float)
+        except (TypeError, ValueError):
+            values = None
+    if values is None or not is_front(values, len(task.labels)):
+        raise InputError(f"must be rows of {len(task.labels)} finite objectives, or a file of them")
+    return values[distinct_front(values)]
+
+
+def is_front(values: Floats, objectives: int) -> bool:
+    return values.shape[1:] == (objectives,) and len(values) > 0 and bool(np.isfinite(values).all())
+
+
+def read_run(task: Task, path: Path) -> Imported:
+    """The file has the variables x1, x2, ..., or a study's plan columns, or only objectives."""
+    table = _table(task, path)
+    if not len(table):  # the run found nothing feasible
+        return Imported(None, np.empty((0, len(task.labels))))
+    genes = _genes(task, table, path)
+    stated = _objectives(task, table, required=genes is None)
+    if genes is not None and stated is not None and len(stated) == len(genes):
+        ours = np.concatenate([evaluate(task.problem, part).objectives for part in chunks(genes)])
+        noise = _SAME_VALUE * np.abs(ours).max(axis=0)
+        if (differs := (np.abs(stated - ours) > noise).any(axis=1)).any():
+            warn(
+                f"{path}: the objectives of {differs.sum():,} of its plans are not what we get, "
+                f"first in row {table.rows[differs.argmax()]}. Ours count."
+            )
+    return Imported(genes, stated if genes is None else None)
+
+
+def _table(task: Task, source: Source) -> Table:
+    objectives = [
+        Column(name, [f"f{number}"], required=False, kind="as written")
+        for number, name in enumerate(task.labels, start=1)
+    ]
+    others = dict.fromkeys(["x1", *task.plan_columns[:1], "from_km"])
+    wanted = [*objectives, *(Column(name, required=False) for name in others)]
+    return read_table(source, wanted, empty_ok=True)
+
+
+def _objectives(task: Task, table: Table, *, required: bool) -> Floats | None:
+    if not required and not all(name in table for name in task.labels):
+        return None
+    for name in task.labels:
+        table.demand(name)
+    return np.column_stack([table.numbers(name) for name in task.labels])
+
+
+def _genes(task: Task, table: Table, path: Path) -> Genes | None:
+    positions = {name.strip().casefold(): at for at, name in enumerate(table.header)}
+    if "x1" not in positions and "x2" not in positions:
+        has_plans = task.plan_columns[0] in table or "from_km" in table
+        return read_genes(task, path) if has_plans else None
+    names = [f"x{number}" for number in range(1, task.problem.n_var + 1)]
+    if lacking := [name for name in names if name not in positions]:
+        table.refuse(f"has no column {lacking[0]}; the variables are x1 to {names[-1]}")
+    rows = np.column_stack([table.numbers(positions[name]) for name in names])
+    with located(path):
+        return task.encoding.snap(task.encoding.checked(rows))
