@@ -16,9 +16,9 @@ import railmoo
 from railmoo.algorithms.bit_ga import bit_code
 from railmoo.algorithms.sorting import best_first
 from railmoo.core.encoding import Bits, Encoding
-from railmoo.core.novelty import Seen
+from railmoo.core.novelty import Novelty, Seen
 from railmoo.core.pareto import distinct_front, nondominated
-from railmoo.core.variation import breed_bits
+from railmoo.core.variation import breed_bits, tournaments
 from tests.measures import dominated
 
 POINTS = arrays(float, st.tuples(st.integers(1, 60), st.integers(1, 4)), elements=st.integers(0, 5))
@@ -44,6 +44,34 @@ def test_the_least_crowded_of_a_rank_come_first(objectives):
     order, _ = best_first(points, np.zeros(50), 20)
     distance = calc_crowding_distance(points)
     assert_allclose(distance[order], np.sort(distance)[::-1][:20])
+
+
+@given(POINTS, st.integers(1, 60))
+def test_the_best_few_are_those_of_a_full_sort(points, most):
+    feasible = np.zeros(len(points))
+    everything, few = (best_first(points, feasible, n)[0] for n in (len(points), most))
+    assert_array_equal(few, everything[:most])
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_ranks_of_a_large_population_are_pymoos(objectives):
+    points = np.random.default_rng(1).integers(0, 40, (700, objectives)).astype(float)
+    expected = NonDominatedSorting().do(points, return_rank=True)[1]
+    assert_array_equal(best_first(points, np.zeros(700), 0)[1], expected)
+
+
+def test_a_tournament_favours_the_earlier_place():
+    places = np.bincount(tournaments(4, 40_000, 1)) / 40_000
+    assert_allclose(places, np.array([7, 5, 3, 1]) / 16, atol=0.01)
+
+
+@pytest.mark.parametrize("encoding", [Encoding([0, -3], [19, 6]), Bits(2, 4)])
+def test_repeats_are_replaced_until_the_space_runs_out(encoding):
+    novelty, rng = Novelty(encoding), np.random.default_rng(1)
+    batches = [novelty.fresh(np.full((30, len(encoding.span)), 0.7), rng) for _ in range(10)]
+    assert (batches[0][0] == 1).all()
+    assert_array_equal(np.unique(np.vstack(batches), axis=0), encoding.rows(0, encoding.size))
+    assert sum(map(len, batches)) == encoding.size
 
 
 def test_a_large_front_is_sifted_without_loss():

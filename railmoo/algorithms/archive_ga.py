@@ -14,7 +14,7 @@ from railmoo.algorithms.bit_ga import BitGA, BitSettings
 from railmoo.algorithms.sorting import best_first
 from railmoo.core.arrays import Floats, Genes, Ints
 from railmoo.core.batch import Batch
-from railmoo.core.compiled import kernel
+from railmoo.core.compiled import helper, kernel
 from railmoo.core.parameters import Probability, Whole
 
 
@@ -52,11 +52,11 @@ class ArchiveGA(BitGA):
         """The archive. Until a plan is feasible, the one that is nearest."""
         return self._members or super().best
 
-    def parents(self) -> Genes | None:
-        """The population in rank order, its last places given up to members of the archive."""
+    def broods(self) -> list[Genes]:
+        """The parents are in rank order, and the last give up their places to the archive."""
         settings, rng, population = self.settings, self.random_state, self.latest
         if population is None or (archive := self.best) is None:
-            return None
+            return [self.first_population()]
         _, rank = best_first(population.objectives, population.violation, 0)
         order = np.argsort(rank + rng.random(len(rank)))
         elite = 0
@@ -64,16 +64,17 @@ class ArchiveGA(BitGA):
             elite = min(round(settings.elite_share * settings.pop_size), len(archive.genes))
         chosen = rng.permutation(len(archive.genes))[:elite]
         others = np.resize(order, settings.pop_size - elite)
-        return np.concatenate([archive.genes[chosen], population.genes[others]])
+        return [self.bred(np.concatenate([archive.genes[chosen], population.genes[others]]))]
 
     def accept(self, batch: Batch) -> None:
         self.latest = batch
         if (feasible := batch.violation <= 0).any():
             held = [] if self._members is None else [self._members]
-            pooled = Batch.joined([*held, batch.take(feasible)])
-            members = len(pooled.genes) - int(feasible.sum())
-            kept = _archive(pooled.objectives, members, self.settings.archive_size)
-            self._members = pooled.take(kept)
+            members, capacity = sum(len(each.genes) for each in held), self.settings.archive_size
+            self._members = Batch.picked(
+                [*held, batch if feasible.all() else batch.take(feasible)],
+                lambda objectives, _: _archive(objectives, members, capacity),
+            )
 
 
 @kernel
@@ -86,32 +87,48 @@ def _archive(objectives: Floats, members: int, capacity: int) -> Ints:
     """
     rows, width = objectives.shape
     kept, size = np.arange(rows), members
-    distance = np.empty(rows)
-    for new in range(members, rows):
-        staying, beaten = 0, False
-        for index in range(size):
-            member, no_worse, no_better = kept[index], True, True
-            for k in range(width):
-                no_worse &= objectives[member, k] <= objectives[new, k]
-                no_better &= objectives[member, k] >= objectives[new, k]
-            if no_worse:  # then the newcomer has displaced nobody: members do not dominate members
-                beaten = True
-                break
-            if not no_better:
-                kept[staying] = member
-                staying += 1
-        if beaten:
-            continue
-        if staying < capacity:
-            kept[staying], size = new, staying + 1
-            continue
-        distance[:] = 0.0
+    held, distance = np.empty((width, rows)), np.empty(rows)
+    no_worse, no_better = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    for row in range(members):
         for k in range(width):
-            mean = 0.0
-            for index in range(size):
-                mean += objectives[kept[index], k] / size
-            for index in range(size):
-                gap = objectives[kept[index], k] - objectives[new, k]
-                distance[index] += (gap / mean if mean else gap) ** 2
-        kept[distance[:size].argmin()] = new
+            held[k, row] = objectives[row, k]
+    for new in range(members, rows):
+        no_worse[:size] = no_better[:size] = 1
+        for k in range(width):
+            column, value = held[k], objectives[new, k]
+            for at in range(size):
+                no_worse[at] &= column[at] <= value
+                no_better[at] &= column[at] >= value
+        covering = beaten = 0
+        for at in range(size):
+            covering, beaten = covering + no_worse[at], beaten + no_better[at]
+        if covering:
+            continue
+        for at in range(size - 1 if beaten else -1, -1, -1):
+            if no_better[at]:
+                size -= 1
+                kept[at] = kept[size]
+                for k in range(width):
+                    held[k, at] = held[k, size]
+        place = size if size < capacity else _nearest(held, size, objectives[new], distance)
+        kept[place], size = new, max(size, place + 1)
+        for k in range(width):
+            held[k, place] = objectives[new, k]
     return kept[:size]
+
+
+@helper
+def _nearest(held: Floats, size: int, point: Floats, distance: Floats) -> int:
+    distance[:size] = 0.0
+    for k in range(len(point)):
+        column, total = held[k], 0.0
+        for at in range(size):
+            total += column[at]
+        per_mean = size / total if total else 1.0
+        for at in range(size):
+            distance[at] += ((column[at] - point[k]) * per_mean) ** 2
+    nearest, least = 0, np.inf
+    for at in range(size):
+        if distance[at] < least:
+            nearest, least = at, distance[at]
+    return nearest

@@ -24,25 +24,27 @@ class BitGA(ArrayAlgorithm):
 
     variation: ClassVar = {"crossover": "one-point, on bits", "mutation": "bit flips"}
 
-    def parents(self) -> Genes | None:
-        """New rows of genes in the order in which they mate, or None to start a population."""
+    def broods(self) -> list[Genes]:
+        """The next plans of each population that takes a step: `bred` parents, or a first one."""
         raise NotImplementedError
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         super()._setup(problem)
         self._code = bit_code(self.encoding, self.settings.real_bits, self.settings.gray)
 
+    def bred(self, parents: Genes) -> Genes:
+        """Neighbouring rows mate, and their children take their places."""
+        settings, one_a_child = self.settings, min(0.5, 1 / self._code.ends[-1])
+        rate = one_a_child if settings.mutation_rate is None else settings.mutation_rate
+        breed_bits(parents, self._code, settings.crossover_rate, rate, seed_from(self.random_state))
+        return parents
+
     def propose(self) -> Genes:
-        settings, rng, genes = self.settings, self.random_state, self.parents()
-        if genes is None:
-            genes = self.first_population()
-        else:
-            one_a_child = min(0.5, 1 / self._code.ends[-1])
-            rate = one_a_child if settings.mutation_rate is None else settings.mutation_rate
-            breed_bits(genes, self._code, settings.crossover_rate, rate, seed_from(rng))
-        if settings.skip_repeats:
-            return self.novelty.fresh(genes, rng)
-        return self.encoding.repair(genes)
+        broods = self.broods()
+        genes = np.concatenate(broods) if broods[1:] else broods[0]
+        if self.settings.skip_repeats:
+            return self.novelty.fresh(genes, self.random_state)
+        return self.encoding.mend(genes)
 
 
 def bit_code(encoding: Encoding, real_bits: int, gray: bool) -> Code:

@@ -1,13 +1,12 @@
 """NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002), on arrays and compiled kernels."""
 
-import numpy as np
-
 from railmoo.algorithms.base import ArrayAlgorithm, PopSize, SearchSettings
 from railmoo.algorithms.sorting import best_first
-from railmoo.core.arrays import Genes
+from railmoo.core.arrays import Floats, Genes, Ints
 from railmoo.core.batch import Batch
 from railmoo.core.encoding import CROSSOVER_RATE
 from railmoo.core.parameters import Probability
+from railmoo.core.variation import seed_from, tournaments
 
 
 class NSGA2Settings(SearchSettings):
@@ -30,16 +29,13 @@ class NSGA2(ArrayAlgorithm):
             return self.novelty.fresh(self.first_population(), rng)
         # The population is kept best first, so the earlier of two places wins a tournament.
         pairs, population = (size + 1) // 2, self.latest.genes
-        draws = rng.random((2, 2 * pairs))
-        winners = (np.minimum(draws[0], draws[1]) * len(population)).astype(np.int64)
-        children = population[winners]
+        parents = population.take(tournaments(len(population), 2 * pairs, seed_from(rng)), axis=0)
         crossed = rng.binomial(pairs, self.settings.crossover_rate)
-        if crossed:
-            mothers, fathers = children[:crossed], children[crossed : 2 * crossed]
-            mothers[:], fathers[:] = self.encoding.cross(mothers, fathers, rng)
-        return self.novelty.fresh(self.encoding.mutate(children[:size], rng), rng)
+        return self.novelty.fresh(self.encoding.vary(parents, crossed, rng)[:size], rng)
 
     def accept(self, batch: Batch) -> None:
-        pooled = batch if self.latest is None else Batch.joined([batch, self.latest])
-        order, _ = best_first(pooled.objectives, pooled.violation, self.settings.pop_size)
-        self.latest = pooled.take(order)
+        pooled = [batch] if self.latest is None else [batch, self.latest]
+        self.latest = Batch.picked(pooled, self._survivors)
+
+    def _survivors(self, objectives: Floats, violation: Floats) -> Ints:
+        return best_first(objectives, violation, self.settings.pop_size)[0]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
+from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
 from railmoo.algorithms.base import PopSize
 from railmoo.algorithms.bit_ga import BitGA, BitSettings
@@ -16,8 +17,8 @@ from railmoo.algorithms.directions import directions
 from railmoo.core.arrays import Floats, Genes
 from railmoo.core.batch import Batch
 from railmoo.core.parameters import Probability, Whole
-from railmoo.core.pareto import scaled
 
+_BATCH_PLANS = 400
 _PAPER = {
     "pop_size": 500,
     "crossover_rate": 0.6,
@@ -53,28 +54,55 @@ class WeightedGA(BitGA):
         self._weights = directions(problem.n_obj, self.settings.weightings)
         self._elites: dict[int, Batch] = {}
         self._populations: dict[int, Batch] = {}
-        self._turn = 0
+        self._turn = -1
+        self._sizes: dict[int, int] = {}
+        """Of the broods that are being evaluated, by weighting."""
 
-    def parents(self) -> Genes | None:
-        """Drawn from the fittest of this turn's population, whose very best also stay on."""
-        settings, population = self.settings, self._populations.get(self._turn)
-        if population is None or (best := self.best) is None:
-            return None
-        front = best.objectives if len(best.genes) > 1 else population.objectives
-        weighted = scaled(population.objectives, front) @ self._weights[self._turn]
-        order = np.argsort(penalised(weighted, population.violations), kind="stable")
+    def broods(self) -> list[Genes]:
+        """Small populations take their turns together, so that their plans make one batch."""
+        room = _BATCH_PLANS if self._populations else 0  # the first holds any start as it is
+        if isinstance(self.termination, MaximumFunctionCallTermination):
+            room = min(room, (self.termination.n_max_evals or room) - self.evaluator.n_eval)
+        best, broods = self.best, dict[int, Genes]()
+        ends = None if best is None or len(best.genes) < 2 else _ends(best.objectives)
+        while len(broods) < len(self._weights) and (room > 0 or not broods):
+            turn = self._turn = (self._turn + 1) % len(self._weights)
+            is_started = turn in self._populations
+            broods[turn] = self._children(turn, ends) if is_started else self.first_population()
+            room -= len(broods[turn])
+        self._sizes = {turn: len(brood) for turn, brood in broods.items()}
+        return list(broods.values())
+
+    def _children(self, turn: int, ends: tuple[Floats, Floats] | None) -> Genes:
+        """Of the fittest of a population, whose very best also stay on."""
+        settings, population = self.settings, self._populations[turn]
+        low, spread = ends or _ends(population.objectives)
+        fitness = (population.objectives - low) @ (self._weights[turn] / spread)
+        if population.violation.any():
+            fitness = penalised(fitness, population.violations)
+        order = fitness.argsort(kind="stable")
         elite = min(int(settings.elite_share * settings.pop_size), len(order))
-        self._elites[self._turn] = population.take(order[:elite])
+        self._elites[turn] = population.take(order[:elite])
         pool = order[: max(2, round(settings.parent_share * settings.pop_size))]
         drawn = self.random_state.random(settings.pop_size - elite) * len(pool)
-        return np.asarray(population.genes[pool[drawn.astype(np.int64)]])
+        return self.bred(population.genes.take(pool[drawn.astype(np.int64)], axis=0))
 
     def accept(self, batch: Batch) -> None:
-        elite = self._elites.get(self._turn)
-        self.latest = self._populations[self._turn] = (
-            batch if elite is None else Batch.joined([elite, batch])
-        )
-        self._turn = (self._turn + 1) % len(self._weights)
+        """Where the space is running out, the batch is short, and the last turns get nothing."""
+        start = 0
+        for turn, size in self._sizes.items():
+            brood, elite = batch.take(slice(start, start + size)), self._elites.get(turn)
+            if len(brood.genes):
+                self.latest = brood if elite is None else Batch.joined([elite, brood])
+                self._populations[turn] = self.latest
+            start += size
+
+
+def _ends(objectives: Floats) -> tuple[Floats, Floats]:
+    """The least of each objective, and its spread. No spread counts as 1."""
+    columns = np.ascontiguousarray(objectives.T)
+    spread = np.ptp(columns, axis=1)
+    return columns.min(axis=1), np.where(spread > 0, spread, 1.0)
 
 
 def penalised(fitness: Floats, violations: Floats) -> Floats:

@@ -1,17 +1,19 @@
 """Evaluated plans as arrays, without a pymoo Individual for each."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pymoo.core.population import Population
 
-from railmoo.core.arrays import Floats, Genes
+from railmoo.core.arrays import Floats, Genes, Ints
 from railmoo.core.encoding import as_variables
 from railmoo.errors import InputError
 
 _EQUALITY_TOLERANCE = 1e-4  # pymoo's
 _LARGEST_VIOLATION = 1e150  # so that even its square is finite
+_WIDE_BYTES, _FEW = 4096, 0.02  # of one plan's genes, and a share of the rows
 _OUTPUTS = ["F", "G", "H"]
 
 
@@ -27,12 +29,11 @@ class Batch(NamedTuple):
     @classmethod
     def from_output(cls, genes: Genes, out: Mapping[str, Any]) -> Self:
         """An infeasible plan need not have finite objectives. It gets the batch's worst."""
-        objectives, *constraints = (
-            np.reshape(out.get(key, ()), (len(genes), -1)) for key in _OUTPUTS
-        )
+        shape = len(genes), -1
+        objectives, *constraints = [np.asarray(out.get(key, ())).reshape(shape) for key in _OUTPUTS]
         constrained = constraints[0].size or constraints[1].size
         violation = _violations(*constraints).sum(axis=1) if constrained else np.zeros(len(genes))
-        if not np.isfinite(objectives.sum() + violation.sum()):
+        if not math.isfinite(objectives.sum() + (violation.sum() if constrained else 0)):
             finite = np.isfinite(objectives)
             if (bad := np.isnan(violation) | ((violation == 0) & ~finite.all(axis=1))).any():
                 row = bad.argmax()
@@ -47,6 +48,22 @@ class Batch(NamedTuple):
     @classmethod
     def joined(cls, batches: Iterable["Batch"]) -> Self:
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
+
+    @classmethod
+    def picked(cls, batches: Sequence["Batch"], choose: Callable[[Floats, Floats], Ints]) -> Self:
+        """The rows of all `batches` that `choose` picks by their objectives and violation."""
+        parts, *figures = zip(*batches, strict=True)
+        objectives, inequalities, equalities, violation = map(np.concatenate, figures)
+        rows = choose(objectives, violation)
+        if parts[0][:1].nbytes < _WIDE_BYTES and len(rows) > _FEW * len(violation):
+            genes = np.concatenate(parts).take(rows, axis=0)
+        else:  # copy only the rows that stay
+            ends = np.cumsum([len(part) for part in parts])
+            owners = ends.searchsorted(rows, side="right")
+            places = zip(owners.tolist(), (rows - ends[owners]).tolist(), strict=True)
+            genes = np.array([parts[owner][from_end] for owner, from_end in places])
+        others = objectives, inequalities, equalities, violation
+        return cls(genes, *[each.take(rows, axis=0) for each in others])
 
     @property
     def violations(self) -> Floats:

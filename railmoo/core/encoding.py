@@ -83,22 +83,25 @@ class Encoding:
 
     def rows(self, start: int, stop: int) -> Genes:
         """Rows `start` to `stop` of the whole space, the last gene changing fastest."""
-        genes = np.empty((stop - start, len(self.span)))
-        rest = np.arange(start, stop)
+        # Stored by column, as NumPy is slow along a short row.
+        genes, rest = np.empty((len(self.span), stop - start)).T, np.arange(start, stop)
         for gene in reversed(range(len(self.span))):
-            rest, genes[:, gene] = np.divmod(rest, int(self.span[gene]) + 1)
-        genes += self.lower
+            values = int(self.span[gene]) + 1
+            whole, rest = rest, rest // values
+            np.add(whole - rest * values, self.lower[gene], out=genes[:, gene])
         return genes.astype(self.dtype, copy=False)
 
     def snap(self, genes: Genes) -> Genes:
         """The nearest valid genes, so that operators made for real numbers work too."""
-        return self.rounded(np.minimum(np.maximum(genes, self.lower), self.upper))
+        inside = np.maximum(genes, self.lower)
+        return self.rounded(np.minimum(inside, self.upper, out=inside))
 
     def rounded(self, genes: Genes) -> Genes:
         """With whole genes whole, inside the box or not."""
         if not self._any_whole:
             return genes
-        nearest: Floats = np.rint(genes, dtype=float) + 0.0  # adding 0 turns -0.0 into 0.0
+        nearest: Floats = np.rint(genes, dtype=float)
+        nearest += 0.0  # turns -0.0 into 0.0
         return nearest if self._all_whole else np.where(self.whole, nearest, genes)
 
     def repair(self, genes: Genes) -> Genes:
@@ -112,21 +115,44 @@ class Encoding:
 
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
         """Swap half the genes. Real ones are spread by simulated binary crossover, index 15."""
-        mothers, fathers = (
-            np.ascontiguousarray(mothers, float),
-            np.ascontiguousarray(fathers, float),
-        )
-        return variation.cross(mothers, fathers, *self._box, variation.seed_from(rng))
+        children, pairs = np.concatenate([mothers, fathers], dtype=float), len(mothers)
+        variation.vary(children, *self.box, pairs, 0.0, variation.seed_from(rng))
+        return children[:pairs], children[pairs:]
 
     def mutate(self, genes: Genes, rng: Generator) -> Genes:
         """Move one gene a row on average, by a log-uniform step of up to its range."""
         mutants = np.array(genes, dtype=float, order="C")
-        variation.mutate(mutants, *self._box, variation.seed_from(rng))
+        variation.vary(mutants, *self.box, 0, self._mutation_rate, variation.seed_from(rng))
         return mutants
 
+    # The same moves for rows that the caller has no more use for, which saves copying them.
+
+    def vary(self, genes: Genes, pairs: int, rng: Generator) -> Genes:
+        """Cross the first `pairs` rows with the next, and mutate all. `genes` may change."""
+        if self.is_plain:
+            variation.vary(genes, *self.box, pairs, self._mutation_rate, variation.seed_from(rng))
+            return genes
+        if pairs:
+            mothers, fathers = genes[:pairs], genes[pairs : 2 * pairs]
+            mothers[:], fathers[:] = self.cross(mothers, fathers, rng)
+        return self.mutate(genes, rng)
+
+    def mend(self, genes: Genes) -> Genes:
+        """As `repair`, but `genes` may change."""
+        return self.repair(genes)
+
     @property
-    def _box(self) -> tuple[Floats, Floats, Any]:
+    def is_plain(self) -> bool:
+        """Whether its moves are those of this class, which kernels can then make by themselves."""
+        return type(self) is Encoding
+
+    @property
+    def box(self) -> tuple[Floats, Floats, Any]:
         return self.lower, self.upper, self.whole
+
+    @property
+    def _mutation_rate(self) -> float:
+        return min(0.5, 1 / len(self.span))
 
 
 class Bits(Encoding):
@@ -166,7 +192,7 @@ class Bits(Encoding):
     def mutate(self, genes: Genes, rng: Generator) -> Genes:
         """Flip one bit a row, on average."""
         mutants = genes.copy()
-        flips = rng.binomial(genes.size, min(0.5, 1 / len(self.span)))
+        flips = rng.binomial(genes.size, self._mutation_rate)
         mutants.ravel()[rng.choice(genes.size, flips, replace=False)] ^= True
         return mutants
 

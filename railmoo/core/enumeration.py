@@ -10,6 +10,7 @@ from railmoo.core.front import Front, Progress
 
 MAX_ENUMERATED_PLANS = 50_000_000
 _FIRST_CHUNK = 64
+_CACHED_CHUNK, _FEWEST_CHUNKS = 8192, 32  # larger chunks leave the cache, but can use threads
 
 
 def enumerate_front(problem: Any, encoding: Encoding, progress: Progress | None = None) -> Front:
@@ -30,10 +31,12 @@ def front_among(problem: Any, encoding: Encoding, genes: Genes) -> Front:
 
 def _every_plan(encoding: Encoding, progress: Progress | None) -> Iterator[Genes]:
     """Chunks start small, so that slow plans still show progress."""
-    size, done, chunk = encoding.size or 0, 0, _FIRST_CHUNK
+    size, done = encoding.size or 0, 0
+    largest = min(max(_CACHED_CHUNK, size // _FEWEST_CHUNKS), CHUNK_GENES // len(encoding.span) + 1)
+    chunk = min(_FIRST_CHUNK, largest) if progress else largest
     while done < size:
         yield encoding.rows(done, min(done + chunk, size))
-        done, chunk = min(done + chunk, size), min(8 * chunk, CHUNK_GENES // len(encoding.span) + 1)
+        done, chunk = min(done + chunk, size), min(8 * chunk, largest)
         if progress:
             progress(done, size)
 

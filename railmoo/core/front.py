@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from railmoo.core.arrays import Floats, Genes
+from railmoo.core.arrays import Floats, Genes, Ints
 from railmoo.core.batch import Batch
 from railmoo.core.pareto import distinct_front
 
-_MOST_WAITING_ROWS = 4096
-_MOST_WAITING_BYTES = 2_000_000
+_MOST_WAITING_ROWS = 16_384
+_MOST_WAITING_BYTES = 16_000_000
 
 Progress = Callable[[int, int], None]
 """Told the work done so far and the work in all."""
@@ -40,16 +40,20 @@ class Front:
         return self._batches[0] if self._batches else None
 
     def _settle(self) -> None:
-        pooled = Batch.joined(self._batches)
-        feasible = np.flatnonzero(pooled.violation <= 0)
-        if len(feasible) == len(pooled.genes):
-            best = pooled.take(distinct_front(pooled.objectives))
-        elif len(feasible):
-            best = pooled.take(feasible[distinct_front(pooled.objectives[feasible])])
-        else:
-            best = pooled.take([pooled.violation.argmin()])
+        best = Batch.picked(self._batches, _best_rows)
         affordable = min(_MOST_WAITING_ROWS, _MOST_WAITING_BYTES // best.genes[0].nbytes)
         self._batches, self._waiting, self._patience = [best], 0, max(affordable, len(best.genes))
+
+
+def _best_rows(objectives: Floats, violation: Floats) -> Ints:
+    if not violation.any():
+        return distinct_front(objectives)
+    feasible = np.flatnonzero(violation <= 0)
+    return (
+        feasible[distinct_front(objectives[feasible])]
+        if len(feasible)
+        else np.array([violation.argmin()])
+    )
 
 
 @dataclass(frozen=True)

@@ -18,18 +18,29 @@ class Seen:
     """A set of plans, kept as 63-bit hashes."""
 
     def __init__(self) -> None:
-        self._table, self.size = np.zeros(2**15, dtype=np.uint64), 0
+        self._table, self.size = np.zeros(2**16, dtype=np.uint64), 0
 
     def claim(self, genes: Genes, most: int) -> Ints:
         """The first `most` rows that are new. They are then in the set."""
-        if 2 * (self.size + most) > len(self._table):
-            self._table = variation.regrown(self._table, 4 << (self.size + most).bit_length())
+        self._make_room(most)
         if genes.dtype == bool and genes.shape[1] % 8:
             genes = np.hstack([genes, np.zeros((len(genes), -genes.shape[1] % 8), dtype=bool)])
         words = np.ascontiguousarray(genes, dtype=bool if genes.dtype == bool else float)
         rows = variation.claim(words.view(np.uint64), self._table, most)
         self.size += len(rows)
         return rows
+
+    def renew(self, genes: Genes, encoding: Encoding, rng: Generator) -> Ints:
+        """Make rows of a plain encoding new, in place, and claim them. Returns any repeats."""
+        self._make_room(len(genes))
+        words, seed = genes.view(np.uint64), variation.seed_from(rng)
+        repeats = variation.renew(genes, words, *encoding.box, self._table, seed)
+        self.size += len(genes) - len(repeats)
+        return repeats
+
+    def _make_room(self, more: int) -> None:
+        if 2 * (self.size + more) > len(self._table):
+            self._table = variation.regrown(self._table, 4 << (self.size + more).bit_length())
 
 
 class Novelty:
@@ -41,23 +52,25 @@ class Novelty:
     def fresh(self, genes: Genes, rng: Generator) -> Genes:
         """`genes` repaired, with each repeat mutated again, or failing that drawn at random.
 
-        Fewer rows come back when the space runs out, and none when it has.
+        `genes` may change. Fewer rows come back when the space runs out, and none when it has.
         """
-        genes = self._encoding.repair(genes)
-        new = self._seen.claim(genes, len(genes))
-        if len(new) == len(genes):
+        if self._encoding.is_plain:
+            genes = np.require(genes, float, ["C", "W"])
+            open_rows = self._seen.renew(genes, self._encoding, rng)
+        else:
+            genes = self._encoding.mend(genes)
+            open_rows = np.delete(np.arange(len(genes)), self._seen.claim(genes, len(genes)))
+        if not len(open_rows):
             return genes
-        repeated = np.ones(len(genes), dtype=bool)
-        repeated[new] = False
-        taken, wanted, repeats = [genes[new]], len(genes) - len(new), genes[repeated]
+        repeats = genes[open_rows]
         for attempt in range(_MUTATION_ROUNDS + _SAMPLING_ROUNDS + 1):
             candidates = self._others(repeats, attempt, rng)
-            taken.append(candidates[self._seen.claim(candidates, wanted)])
-            wanted -= len(taken[-1])
-            if not wanted:
-                break
-            repeats = candidates[-wanted:]
-        return np.concatenate(taken)
+            new = self._seen.claim(candidates, len(open_rows))
+            genes[open_rows[: len(new)]], open_rows = candidates[new], open_rows[len(new) :]
+            if not len(open_rows):
+                return genes
+            repeats = candidates[-len(open_rows) :]
+        return np.delete(genes, open_rows, axis=0)
 
     def _others(self, repeats: Genes, attempt: int, rng: Generator) -> Genes:
         encoding = self._encoding

@@ -63,7 +63,7 @@ class UntriedRepair(ByEncoding, Repair):  # type: ignore[misc]
     def _do(self, problem: Any, variables: Any, *, random_state: Any, **_: Any) -> Any:
         self._novelty = self._novelty or Novelty(self.encoding(problem))
         genes = self.genes(problem, variables)
-        fresh = self._novelty.fresh(genes, random_state)
+        fresh = self._novelty.fresh(genes.copy(), random_state)
         if len(fresh) < len(genes):
             fresh = np.concatenate([fresh, self.encoding(problem).repair(genes[len(fresh) :])])
         return as_variables(problem, fresh)

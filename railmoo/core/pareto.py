@@ -6,20 +6,27 @@ import numpy as np
 from railmoo.core.arrays import Flags, Floats, Ints
 
 _WORTH_SIFTING = 8192
-_SIFTING_STRIDE = 61
+_SIFTING_STRIDE, _SIFTING_STEPS = 31, 1024
 
 
 def nondominated(objectives: Floats) -> Flags:
     """Which rows no other row dominates. Of equal rows, only the first."""
     keep = np.zeros(len(objectives), dtype=bool)
-    if len(objectives) and objectives.shape[1] == 1:
-        keep[objectives.argmin()] = True
-    elif len(objectives):
-        rows = np.flatnonzero(moocore.is_nondominated(objectives, keep_weakly=True))
-        rows = rows[np.lexsort(objectives[rows].T)]
-        repeated = np.all(objectives[rows[1:]] == objectives[rows[:-1]], axis=1)
-        keep[rows] = np.append(True, ~repeated)
+    keep[_front_in_order(objectives)] = True
     return keep
+
+
+def _front_in_order(objectives: Floats) -> Ints:
+    """The rows that `nondominated` keeps, in lexical order."""
+    if not len(objectives) or objectives.shape[1] == 1:
+        return np.argsort(objectives[:, 0], kind="stable")[:1]
+    rows: Ints = np.flatnonzero(moocore.is_nondominated(objectives, keep_weakly=True))
+    in_order: Ints = rows[objectives[rows, 0].argsort()]
+    if np.diff(objectives[in_order, 0]).all():
+        return in_order
+    rows = rows[np.lexsort(objectives[rows].T[::-1])]
+    differs: Flags = np.append(True, np.any(objectives[rows[1:]] != objectives[rows[:-1]], axis=1))
+    return rows[differs]
 
 
 def scaled(objectives: Floats, front: Floats) -> Floats:
@@ -35,12 +42,19 @@ def distinct_front(objectives: Floats) -> Ints:
     """
     bits = np.ascontiguousarray(objectives, dtype=float).view(np.int64)
     coarse = ((bits + 2**12) & -(2**13)).view(np.float64)  # without the last 13 bits
-    rows = np.arange(len(coarse))
-    if coarse.shape[1] == 2 and len(coarse) > _WORTH_SIFTING:
-        # Most rows lose to the front of a sample, and a binary search finds that without a sort.
-        sample = coarse[::_SIFTING_STRIDE]
-        sample = sample[distinct_front(sample)]
-        before = np.searchsorted(sample[:, 0], coarse[:, 0], side="right") - 1
-        rows = np.flatnonzero((before < 0) | (coarse[:, 1] <= sample[before, 1]))
-    rows = rows[nondominated(coarse[rows])]
-    return rows[np.lexsort(coarse[rows].T[::-1])]
+    if coarse.shape[1] != 2 or len(coarse) <= _WORTH_SIFTING:
+        return _front_in_order(coarse)
+    # Most rows lose to the front of a sample. A table by steps of the first objective has a second
+    # one that is reached before each step, which finds them without a sort.
+    sample = coarse[::_SIFTING_STRIDE]
+    firsts, seconds = sample[_front_in_order(sample)].T
+    step = max((firsts[-1] - firsts[0]) / _SIFTING_STEPS, np.finfo(float).tiny)
+
+    def step_of(values: Floats) -> Ints:
+        offset = (values - firsts[0]).clip(0, (_SIFTING_STEPS + 1) * step)
+        return np.asarray(offset / step, dtype=np.int64)
+
+    earlier = step_of(firsts).searchsorted(np.arange(_SIFTING_STEPS + 2))
+    reached = np.append(np.inf, seconds)[earlier]
+    rows = np.flatnonzero(coarse[:, 1] <= reached[step_of(coarse[:, 0])])
+    return rows[_front_in_order(coarse.take(rows, axis=0))]

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from railmoo.core.arrays import Flags, Floats, Genes, Ints
 from railmoo.core.compiled import helper, kernel
 
-_SMALLEST_REAL_STEP = 1e-3  # of a gene's range
+_LOG_SMALLEST_REAL_STEP = math.log(1e-3)  # of a gene's range
+_MOVES_OF_A_REPEAT, _DRAWS_FOR_A_REPEAT = 4, 12
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -45,41 +46,52 @@ def _to_next_success(draw: float, rate: float) -> int:
 
 
 @kernel
-def cross(
-    mothers: Floats, fathers: Floats, lower: Floats, upper: Floats, whole: Flags, seed: int
-) -> tuple[Floats, Floats]:
-    """Swap half the genes. Real ones are also spread, by simulated binary crossover (index 15)."""
-    daughters, sons = np.empty(mothers.shape), np.empty(mothers.shape)
-    rows, width = mothers.shape
-    for row in range(rows):
+def tournaments(entrants: int, count: int, seed: int) -> Ints:
+    """Each the lower of two places, drawn at random."""
+    winners = np.empty(count, np.int64)
+    for at in range(count):
+        winners[at] = int(min(_uniform(seed, 2 * at), _uniform(seed, 2 * at + 1)) * entrants)
+    return winners
+
+
+@helper
+def _moved(now: float, lower: float, upper: float, whole: bool, seed: int, count: int) -> float:
+    """By a step of any order of magnitude. It uses the draws `count` and the next."""
+    span, size = upper - lower, _uniform(seed, count)
+    reach = math.exp(size * (math.log1p(span) if whole else _LOG_SMALLEST_REAL_STEP))
+    step = math.floor(reach) if whole else span * reach
+    up = now == lower if whole and span == 1 else _uniform(seed, count + 1) < 0.5
+    return min(max(now + step if up else now - step, lower), upper)
+
+
+@kernel
+def vary(
+    genes: Floats, lower: Floats, upper: Floats, whole: Flags, pairs: int, rate: float, seed: int
+) -> None:
+    """Cross the first `pairs` rows with the next, and then move each gene at the `rate`. In place.
+
+    A pair swaps half its genes. Real ones are also spread by simulated binary crossover, index 15.
+    """
+    width = genes.shape[1]
+    for row in range(pairs):
+        hers, his = genes[row], genes[pairs + row]
         for gene in range(width):
-            mother, father = mothers[row, gene], fathers[row, gene]
             both = 2 * _uniform(seed, row * width + gene)
             swap = both >= 1
             draw = both - swap
             spread = 2 * draw if draw < 0.5 else 0.5 / (1 - draw)
             spread = 1.0 if whole[gene] else math.sqrt(math.sqrt(math.sqrt(math.sqrt(spread))))
-            middle, half = (
-                (mother + father) / 2,
-                (mother - father) / 2 * (-spread if swap else spread),
-            )
-            daughters[row, gene] = min(max(middle + half, lower[gene]), upper[gene])
-            sons[row, gene] = min(max(middle - half, lower[gene]), upper[gene])
-    return daughters, sons
-
-
-@kernel
-def mutate(genes: Floats, lower: Floats, upper: Floats, whole: Flags, seed: int) -> None:
-    """Move one gene a row, on average, by a step of any order of magnitude."""
-    width = genes.shape[1]
-    rate = min(0.5, 1 / width)
-    count, at = 0, _to_next_success(_uniform(seed, 0), rate) - 1
+            middle = (hers[gene] + his[gene]) / 2
+            half = (hers[gene] - his[gene]) / 2 * (-spread if swap else spread)
+            hers[gene] = min(max(middle + half, lower[gene]), upper[gene])
+            his[gene] = min(max(middle - half, lower[gene]), upper[gene])
+    count = pairs * width
+    at = _to_next_success(_uniform(seed, count), rate) - 1
     while at < genes.size:
         row, gene = at // width, at % width
-        span, now, size = upper[gene] - lower[gene], genes[row, gene], _uniform(seed, count + 1)
-        step = math.floor((span + 1) ** size) if whole[gene] else span * _SMALLEST_REAL_STEP**size
-        up = now == lower[gene] if whole[gene] and span == 1 else _uniform(seed, count + 2) < 0.5
-        genes[row, gene] = min(max(now + step if up else now - step, lower[gene]), upper[gene])
+        genes[row, gene] = _moved(
+            genes[row, gene], lower[gene], upper[gene], whole[gene], seed, count + 1
+        )
         count += 3
         at += _to_next_success(_uniform(seed, count), rate)
 
@@ -144,24 +156,64 @@ def breed_bits(
         genes[row, gene] = _decoded(_encoded(genes[row, gene], code, gene) ^ flips, code, gene)
 
 
+@helper
+def _is_claimed(words: Words, row: int, seen: Words) -> bool:
+    """Whether the row's hash was not in the open table `seen`, to which it is added."""
+    key, mask = np.uint64(0), np.uint64(len(seen) - 1)
+    for at in range(words.shape[1]):
+        key += _mixed(words[row, at] + np.uint64(at + 1) * _GOLDEN)
+    key |= np.uint64(1) << np.uint64(63)  # as 0 marks an empty slot
+    slot = key & mask
+    while seen[slot] and seen[slot] != key:
+        slot = (slot + np.uint64(1)) & mask
+    is_new, seen[slot] = not seen[slot], key
+    return is_new
+
+
 @kernel
 def claim(words: Words, seen: Words, most: int) -> Ints:
-    """The first `most` rows whose hash is not in the open table `seen`, to which they are added."""
-    fresh, found, mask = np.empty(most, dtype=np.int64), 0, np.uint64(len(seen) - 1)
+    """The first `most` rows that are not in the table `seen`, to which they are added."""
+    fresh, found = np.empty(most, dtype=np.int64), 0
     for row in range(len(words)):
-        if found == most:
-            break
-        key = np.uint64(0)
-        for at in range(words.shape[1]):
-            key += _mixed(words[row, at] + np.uint64(at + 1) * _GOLDEN)
-        key |= np.uint64(1) << np.uint64(63)  # as 0 marks an empty slot
-        slot = key & mask
-        while seen[slot] and seen[slot] != key:
-            slot = (slot + np.uint64(1)) & mask
-        if not seen[slot]:
-            seen[slot], fresh[found] = key, row
-            found += 1
+        if found < most and _is_claimed(words, row, seen):
+            fresh[found], found = row, found + 1
     return fresh[:found]
+
+
+@kernel
+def renew(
+    genes: Floats, words: Words, lower: Floats, upper: Floats, whole: Flags, seen: Words, seed: int
+) -> Ints:
+    """Snap each row to the box and claim it. A repeat is moved, or failing that drawn anew.
+
+    `words` is a view of `genes`, which change in place. Returns the rows that are still repeats.
+    """
+    (rows, width), count = genes.shape, 0
+    repeats, left = np.empty(rows, dtype=np.int64), 0
+    for row in range(rows):
+        for gene in range(width):
+            inside = min(max(genes[row, gene], lower[gene]), upper[gene])
+            genes[row, gene] = np.rint(inside) + 0.0 if whole[gene] else inside
+        attempt = 0
+        while not _is_claimed(words, row, seen):
+            if attempt < _MOVES_OF_A_REPEAT:
+                gene = int(_uniform(seed, count) * width)
+                genes[row, gene] = _moved(
+                    genes[row, gene], lower[gene], upper[gene], whole[gene], seed, count + 1
+                )
+                count += 3
+            elif attempt < _MOVES_OF_A_REPEAT + _DRAWS_FOR_A_REPEAT:
+                for gene in range(width):
+                    offset = _uniform(seed, count + gene) * (
+                        upper[gene] - lower[gene] + whole[gene]
+                    )
+                    genes[row, gene] = lower[gene] + (math.floor(offset) if whole[gene] else offset)
+                count += width
+            else:
+                repeats[left], left = row, left + 1
+                break
+            attempt += 1
+    return repeats[:left]
 
 
 @kernel

@@ -29,11 +29,16 @@ class StretchEncoding(Bits):
         return rules.least_work(self._layout)
 
     def _plans(self, genes: Genes) -> Flags:
-        """A copy, by [plan, cycle, section]."""
-        return np.array(self.snap(genes), order="C").reshape(len(genes), *self.shape)
+        """By [plan, cycle, section], and a view if it can be."""
+        return np.require(self.snap(genes), requirements=["C", "W"]).reshape(
+            len(genes), *self.shape
+        )
 
     def repair(self, genes: Genes) -> Genes:
         """Keep to groups and fixed work, and drop the least needed work that does not fit."""
+        return self.mend(genes.copy())
+
+    def mend(self, genes: Genes) -> Genes:
         plans, line = self._plans(genes), self._line
         if line.sections.grouped.any():
             _keep_groups(plans, np.flatnonzero(line.sections.grouped))
@@ -52,22 +57,29 @@ class StretchEncoding(Bits):
         waits[self._open] = np.diff(self._open, append=self.shape[0])
         tastes = rng.uniform([0.1, 0.0], [1.0, 0.6], (size, 2))
         _draw(plans, self._line, waits, tastes, rng.normal(0, 0.05, (size, self.shape[0])))
-        return self.repair(plans.reshape(size, -1))
+        return self.mend(plans.reshape(size, -1))
 
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
         """Swap all the years of one part of the line, as sections wear each for itself."""
-        daughters, sons = self._plans(mothers), self._plans(fathers)
-        cuts = np.sort(rng.integers(0, self.shape[1] + 1, (len(mothers), 2)), axis=1)
-        _swap_parts(daughters, sons, cuts)
-        return daughters.reshape(mothers.shape), sons.reshape(mothers.shape)
+        plans, pairs = self._plans(np.concatenate([mothers, fathers])), len(mothers)
+        self._cross(plans, pairs, rng)
+        return plans[:pairs].reshape(mothers.shape), plans[pairs:].reshape(mothers.shape)
 
     def mutate(self, genes: Genes, rng: Generator) -> Genes:
-        """A few moves, each of which shifts, drops, adds or lengthens a stretch."""
+        """One to four moves, each of which shifts, drops, adds or lengthens a stretch."""
+        return self.vary(genes.copy(), 0, rng)
+
+    def vary(self, genes: Genes, pairs: int, rng: Generator) -> Genes:
         plans = self._plans(genes)
+        self._cross(plans, pairs, rng)
         if len(self._open):
             draws = rng.random((len(genes), _MOST_MOVES, 5))
             _move(plans, self._open, self._line.sections.joined, draws)
         return plans.reshape(genes.shape)
+
+    def _cross(self, plans: Flags, pairs: int, rng: Generator) -> None:
+        cuts = np.sort(rng.integers(0, self.shape[1] + 1, (pairs, 2)), axis=1)
+        _swap_parts(plans[:pairs], plans[pairs : 2 * pairs], cuts)
 
 
 @kernel
