@@ -3,6 +3,8 @@
 Each function returns the probabilities (R, R_w, Q, still open).
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -10,6 +12,7 @@ from scipy.linalg import expm
 UNDETECTED, BLIND, OBSERVED = [0, 1, 2, 3], [14, 15, 16, 17], [6, 7, 8, 9]
 WAITING = [None, 10, 11, 12]
 F, R, RW = 4, 5, 13
+OPEN = 1.0 - np.isin(np.arange(18), [F, R, RW])
 
 
 def matrices(case):
@@ -41,8 +44,14 @@ def matrices(case):
     return start, generator, car, trolley, repair
 
 
+def _growth(generator):
+    """expm(G t) by t. Each is computed once for a plan."""
+    known = cache(lambda months: expm(generator * months))
+    return lambda months: known(round(float(months), 10))
+
+
 def _fate(p):
-    return np.array([p[R], p[RW], p[F], np.delete(p, [R, RW, F]).sum()])
+    return np.array([p[R], p[RW], p[F], p @ OPEN])
 
 
 def _calendar_events(first, plan, end):
@@ -55,13 +64,14 @@ def _calendar_events(first, plan, end):
 def calendar(case, plan, chain=None):
     start, generator, *actions = chain or matrices(case)
     end, phases, total = case.follow_up_months, case.first_run_phases, np.zeros(18)
+    grow = _growth(generator)
     for phase in range(phases):
         p, now = start, 0.0
         for time, kind in _calendar_events(phase * plan[0] / phases, plan, end):
             if time > now:
-                p, now = p @ expm(generator * (time - now)), time
+                p, now = p @ grow(time - now), time
             p = p @ actions[kind]
-        total += p @ expm(generator * max(end - now, 0))
+        total += p @ grow(max(end - now, 0))
     return _fate(total / phases)
 
 
@@ -72,17 +82,18 @@ def lifetime(case, plan, chain=None):
     block = np.block([[generator * car_months, np.eye(18)], [np.zeros((18, 36))]])
     p = start @ expm(block)[:18, 18:]  # the mean of exp(G t) over the first interval
     observed, waiting = np.zeros((2, 18))
-    while _fate(p)[3] > 1e-10:
+    over_car, over_trolley = expm(generator * car_months), expm(generator * trolley_months)
+    while p @ OPEN > 1e-10:
         p = p @ car
         for branch, state in ((observed, OBSERVED[0]), (waiting, WAITING[1])):
             branch[state] += p[state]
             p[state] = 0
-        p = p @ expm(generator * car_months)
-    while _fate(observed)[3] > 1e-10:
-        observed = observed @ expm(generator * trolley_months) @ trolley
+        p = p @ over_car
+    while observed @ OPEN > 1e-10:
+        observed = observed @ over_trolley @ trolley
     runs, rest = divmod(wait_months, car_months)
     for _ in range(int(runs)):
-        waiting = waiting @ expm(generator * car_months) @ car
+        waiting = waiting @ over_car @ car
     return _fate(p + observed + waiting @ expm(generator * rest) @ repair)
 
 

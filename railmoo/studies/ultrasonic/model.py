@@ -26,6 +26,7 @@ from railmoo.core.compiled import fill_rows, helper, kernel
 
 _TERMS = 20  # of the series, which is used while rate * t <= 1
 _SAME_INSTANT_MONTHS = 1e-9
+_SLOT_BITS, _SCATTER = 9, np.uint64(0x9E3779B97F4A7C15)
 
 Four = tuple[float, float, float, float]
 Shares = tuple[float, float, float, float, float]  # of each class, then broken
@@ -92,7 +93,7 @@ def _times(shares: Shares, factor: Four) -> Shares:
     return a * factor[0], b * factor[1], c * factor[2], d * factor[3], broken
 
 
-@helper
+@kernel
 def _growth(cracks: Chain, months: float) -> Matrix:
     """P(months)."""
     r0, r1, r2, r3 = cracks.rate
@@ -126,6 +127,40 @@ def _growth(cracks: Chain, months: float) -> Matrix:
     for _ in range(halvings):
         p = _product(p, p)
     return p
+
+
+@helper
+def _slot(months: float) -> int:
+    """A time's place in a table of things that are worth keeping."""
+    return int((np.float64(months).view(np.uint64) * _SCATTER) >> np.uint64(64 - _SLOT_BITS))
+
+
+@helper
+def _recalled_growth(cracks: Chain, months: float, times: Floats, known: Floats) -> Matrix:
+    """P(months), from a table of those met so far. Plans on a grid meet the same few times."""
+    slot = _slot(months)
+    if times[slot] != months:
+        times[slot] = months
+        for i, shares in enumerate(_growth(cracks, months)):
+            for j in range(5):
+                known[slot, i, j] = shares[j]
+    return (
+        (
+            known[slot, 0, 0],
+            known[slot, 0, 1],
+            known[slot, 0, 2],
+            known[slot, 0, 3],
+            known[slot, 0, 4],
+        ),
+        (0.0, known[slot, 1, 1], known[slot, 1, 2], known[slot, 1, 3], known[slot, 1, 4]),
+        (0.0, 0.0, known[slot, 2, 2], known[slot, 2, 3], known[slot, 2, 4]),
+        (0.0, 0.0, 0.0, known[slot, 3, 3], known[slot, 3, 4]),
+    )
+
+
+@helper
+def _nothing_known() -> tuple[Floats, Floats]:
+    return np.full(1 << _SLOT_BITS, -1.0), np.empty((1 << _SLOT_BITS, 4, 5))
 
 
 @helper
@@ -179,8 +214,9 @@ def _inspect_forever(first: Shares, p: Matrix, miss: Four, blind: Four) -> Share
 
 
 @helper
-def _breaks_waiting(cracks: Chain, car: float, wait: float, p: Matrix) -> float:
-    """The probability that a crack found in class 2a breaks before its repair."""
+def _breaks_waiting(cracks: Chain, runs: int, p: Matrix, rest: Matrix) -> float:
+    """The probability that a crack found in class 2a breaks before its repair, which comes after
+    some car runs and the growth `rest`."""
     unfound = (1.0, 1.0, cracks.miss[2], cracks.miss[3])
     step = (
         _times(p[0], unfound),
@@ -188,8 +224,6 @@ def _breaks_waiting(cracks: Chain, car: float, wait: float, p: Matrix) -> float:
         _times(p[2], unfound),
         _times(p[3], unfound),
     )
-    runs = int(wait / car)
-    rest = _growth(cracks, max(0.0, wait - runs * car))
     shares = (0.0, 1.0, 0.0, 0.0, 0.0)
     while runs:  # step ** runs, by squaring
         if runs & 1:
@@ -201,13 +235,19 @@ def _breaks_waiting(cracks: Chain, car: float, wait: float, p: Matrix) -> float:
 @kernel
 def _lifetime(plans: Floats, cracks: Chain, out: Floats) -> None:
     trolley_miss = (1.0, 1.0, cracks.misread, cracks.misread)
+    times, known = _nothing_known()
+    by_car = by_trolley = (0.0, 0.0, 0.0, 0.0, 0.0)
     for row in range(len(plans)):
         car, trolley, wait = plans[row, 0], plans[row, 1], plans[row, 2]
-        p = _growth(cracks, car)
-        by_car = _inspect_forever(_at_first_run(cracks, car, p), p, cracks.miss, cracks.blind)
-        q = _growth(cracks, trolley)
-        by_trolley = _inspect_forever(q[0], q, trolley_miss, (0.0, 0.0, 0.0, 0.0))
-        breaks_waiting = _breaks_waiting(cracks, car, wait, p)
+        p = _recalled_growth(cracks, car, times, known)
+        if row == 0 or car != plans[row - 1, 0]:
+            by_car = _inspect_forever(_at_first_run(cracks, car, p), p, cracks.miss, cracks.blind)
+        if row == 0 or trolley != plans[row - 1, 1]:
+            q = _recalled_growth(cracks, trolley, times, known)
+            by_trolley = _inspect_forever(q[0], q, trolley_miss, (0.0, 0.0, 0.0, 0.0))
+        runs = int(wait / car)
+        rest = _recalled_growth(cracks, max(0.0, wait - runs * car), times, known)
+        breaks_waiting = _breaks_waiting(cracks, runs, p, rest)
         out[row, 0] = by_car[2] + by_car[3] + by_car[0] * (by_trolley[2] + by_trolley[3])
         out[row, 1] = by_car[1] * max(0.0, 1 - breaks_waiting)
         out[row, 2] = min(1.0, by_car[4] + by_car[0] * by_trolley[4] + by_car[1] * breaks_waiting)
@@ -218,9 +258,12 @@ def _lifetime(plans: Floats, cracks: Chain, out: Floats) -> None:
 # only in the class that the crack has by then and in when the follow-up ends. So one walk through
 # the events serves them all: it follows four cracks, one from each class, and each phase takes its
 # own mix of the four when its time is up.
+#
+# What becomes of the cracks that come to wait does not depend on the trolley, nor what becomes of
+# the others on the wait. So each kind has a walk of its own, which serves many plans of a grid.
 
 _SEEN, _BLIND, _OBSERVED, _WAITING = 0, 4, 8, 12  # where each branch's classes start in a state
-_REPAIRED, _REPAIRED_LATE, _BROKEN = 16, 17, 18
+_REPAIRED, _REPAIRED_LATE, _BROKEN, _BROKEN_WAITING = 16, 17, 18, 19
 
 
 @helper
@@ -233,7 +276,7 @@ def _age_branch(state: Floats, crack: int, at: int, p: Matrix) -> None:
     grown = _grow(_branch(state, crack, at), p)
     for i in range(4):
         state[crack, at + i] = grown[i]
-    state[crack, _BROKEN] += grown[4]
+    state[crack, _BROKEN_WAITING if at == _WAITING else _BROKEN] += grown[4]
 
 
 @helper
@@ -266,17 +309,19 @@ def _run_car(state: Floats, miss: Four) -> None:
 
 
 @helper
-def _close_phase(state: Floats, mix: Floats, phase: int, p: Matrix, fate: Four) -> Four:
+def _close_phase(
+    state: Floats, mix: Floats, phase: int, p: Matrix, waiting: bool, fate: Four
+) -> Four:
     """Add to `fate` that of one phase, whose follow-up ends after the further growth `p`."""
     repaired, late, broken, still_open = fate
-    broken += mix[phase, 4]
+    broken += 0.0 if waiting else mix[phase, 4]
     a = b = c = d = 0.0
-    for crack in range(4):
+    for crack in range(2 if waiting else 4):
         weight = mix[phase, crack]
-        repaired += weight * state[crack, _REPAIRED]
-        late += weight * state[crack, _REPAIRED_LATE]
-        broken += weight * state[crack, _BROKEN]
-        for at in range(0, 16, 4):
+        repaired += 0.0 if waiting else weight * state[crack, _REPAIRED]
+        late += weight * state[crack, _REPAIRED_LATE] if waiting else 0.0
+        broken += weight * state[crack, _BROKEN_WAITING if waiting else _BROKEN]
+        for at in range(_WAITING if waiting else 0, _REPAIRED if waiting else _WAITING, 4):
             shares = _branch(state, crack, at)
             a, b = a + weight * shares[0], b + weight * shares[1]
             c, d = c + weight * shares[2], d + weight * shares[3]
@@ -285,54 +330,82 @@ def _close_phase(state: Floats, mix: Floats, phase: int, p: Matrix, fate: Four) 
 
 
 @kernel
-def _calendar(plans: Floats, cracks: Chain, follow_up: float, phases: int, out: Floats) -> None:
-    state, mix = np.empty((4, 19)), np.empty((phases, 5))
-    for row in range(len(plans)):
-        car, trolley, wait = plans[row, 0], plans[row, 1], plans[row, 2]
-        state[:] = 0.0
-        for i in range(4):
-            state[i, _SEEN + i], state[i, _BLIND + i] = 1 - cracks.blind[i], cracks.blind[i]
+def _walk(
+    cracks: Chain,
+    car: float,
+    other: float,
+    waiting: bool,
+    follow_up: float,
+    work: tuple[Floats, Floats, Floats, Floats],
+) -> Four:
+    """The fate of the cracks that come to wait, or else of all others, summed over the phases.
 
-        # The class at the first car run, for the phases in which that run is within the follow-up.
-        gap = car / phases
-        running = int(min(phases, math.floor((follow_up + _SAME_INSTANT_MONTHS) / gap) + 1))
-        shares, p = (1.0, 0.0, 0.0, 0.0, 0.0), _growth(cracks, gap)
-        for phase in range(running):
-            for i in range(5):
-                mix[phase, i] = shares[i]
-            shares = _grow(shares, p)
-        fate = (0.0, 0.0, 0.0, 0.0)
-        if running < phases:
-            a, b, c, d, broken = _growth(cracks, follow_up)[0]
-            fate = (0.0, 0.0, (phases - running) * broken, (phases - running) * (a + b + c + d))
+    `other` is the wait for the first kind, and the trolley's interval for the second.
+    """
+    state, mix, times, known = work
+    for crack in range(4):
+        for at in range(state.shape[1]):
+            state[crack, at] = 0.0
+        state[crack, _SEEN + crack] = 1 - cracks.blind[crack]
+        state[crack, _BLIND + crack] = cracks.blind[crack]
 
-        now, runs, rounds, repairs = 0.0, 0, 1, 0
-        while running:
-            event = min(runs * car, rounds * trolley, repairs * car + wait)
-            end = follow_up - (running - 1) * gap
-            closing = event > end + _SAME_INSTANT_MONTHS
-            p = _growth(cracks, max(0.0, (end if closing else event) - now))
-            if closing:
-                running -= 1
-                fate = _close_phase(state, mix, running, p, fate)
-                continue
-            for crack in range(4):
-                _age_undetected(state, crack, p, cracks.blind)
-            _age_branch(state, 0, _OBSERVED, p)  # only a crack in class 2b can come to be observed,
-            _age_branch(state, 0, _WAITING, p)  # and only one in 2b or 2a can come to wait
-            _age_branch(state, 1, _WAITING, p)
-            now = event
-            if runs * car <= now + _SAME_INSTANT_MONTHS:
-                _run_car(state, cracks.miss)
-                runs += 1
-            if rounds * trolley <= now + _SAME_INSTANT_MONTHS:
-                for i in range(2, 4):
+    # The class at the first car run, for the phases in which that run is within the follow-up.
+    phases, gap = len(mix), car / len(mix)
+    running = int(min(phases, math.floor((follow_up + _SAME_INSTANT_MONTHS) / gap) + 1))
+    shares, p = (1.0, 0.0, 0.0, 0.0, 0.0), _recalled_growth(cracks, gap, times, known)
+    for phase in range(running):
+        for i in range(5):
+            mix[phase, i] = shares[i]
+        shares = _grow(shares, p)
+    fate = (0.0, 0.0, 0.0, 0.0)
+    if running < phases and not waiting:
+        a, b, c, d, broken = _growth(cracks, follow_up)[0]
+        fate = (0.0, 0.0, (phases - running) * broken, (phases - running) * (a + b + c + d))
+
+    now, runs, others = 0.0, 0, 0
+    while running:
+        other_at = others * car + other if waiting else (others + 1) * other
+        event, end = min(runs * car, other_at), follow_up - (running - 1) * gap
+        closing = event > end + _SAME_INSTANT_MONTHS
+        p = _recalled_growth(cracks, max(0.0, (end if closing else event) - now), times, known)
+        if closing:
+            running -= 1
+            fate = _close_phase(state, mix, running, p, waiting, fate)
+            continue
+        # Only a crack in class 2b can come to be observed, and only one in 2b or 2a to wait.
+        for crack in range(2 if waiting else 4):
+            _age_undetected(state, crack, p, cracks.blind)
+        for crack in range(2 if waiting else 1):
+            _age_branch(state, crack, _WAITING if waiting else _OBSERVED, p)
+        now = event
+        if runs * car <= now + _SAME_INSTANT_MONTHS:
+            _run_car(state, cracks.miss)
+            runs += 1
+        if other_at <= now + _SAME_INSTANT_MONTHS:
+            for i in range(1, 4):
+                if waiting:
+                    _find(state, 0, _WAITING + i, _REPAIRED_LATE, 0.0)
+                    _find(state, 1, _WAITING + i, _REPAIRED_LATE, 0.0)
+                elif i >= 2:
                     _find(state, 0, _OBSERVED + i, _REPAIRED, cracks.misread)
-                rounds += 1
-            if repairs * car + wait <= now + _SAME_INSTANT_MONTHS:
-                for crack in range(2):
-                    for i in range(1, 4):
-                        _find(state, crack, _WAITING + i, _REPAIRED_LATE, 0.0)
-                repairs += 1
+            others += 1
+    return fate
+
+
+@kernel
+def _calendar(plans: Floats, cracks: Chain, follow_up: float, phases: int, out: Floats) -> None:
+    times, known = _nothing_known()
+    work = np.empty((4, _BROKEN_WAITING + 1)), np.empty((phases, 5)), times, known
+    walked = np.full((2, 1 << _SLOT_BITS, 6), -1.0)  # by kind: two intervals, and their fate
+    for row in range(len(plans)):
         for i in range(4):
-            out[row, i] = min(1.0, fate[i] / phases)
+            out[row, i] = 0.0
+        for kind in range(2):
+            car, other = plans[row, 0], plans[row, 1 + kind]
+            slot = _slot(other)
+            if walked[kind, slot, 0] != car or walked[kind, slot, 1] != other:
+                walked[kind, slot, 0], walked[kind, slot, 1] = car, other
+                for i, share in enumerate(_walk(cracks, car, other, kind == 1, follow_up, work)):
+                    walked[kind, slot, 2 + i] = share / phases
+            for i in range(4):
+                out[row, i] = min(1.0, out[row, i] + walked[kind, slot, 2 + i])
