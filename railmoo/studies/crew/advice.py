@@ -49,7 +49,8 @@ def advise(
         _require_possible(
             table, rows[period + 1], line.matrices[action, before, after], belief, before, action
         )
-        model.update_belief(line.matrices, belief, before, action, after, np.empty(len(belief)))
+        one_run = (each.astype(np.uint32).reshape(-1, 1) for each in (before, action, after))
+        model.update_belief(line.matrices, belief.reshape(-1, 1), *one_run)
     saving = (line.saving[np.arange(len(names)), states[-1]] * belief).sum(axis=1)
     savings = pd.DataFrame({"section": names, "state": states[-1] + 1, "expected_saving": saving})
     savings = savings.sort_values(
