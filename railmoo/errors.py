@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+ESTIMATE = "This will take about %s."
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, key or row, and the remedy. Exit status 2.
@@ -39,7 +41,7 @@ def announce_if_long(seconds: float) -> None:
     if seconds > 45:
         span = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{round(seconds / 60)} minutes"
         words = "a minute" if seconds < 90 else span
-        logging.getLogger("railmoo").info("This will take about %s.", words)
+        logging.getLogger("railmoo").info(ESTIMATE, words)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

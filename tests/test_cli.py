@@ -1,7 +1,11 @@
+import itertools
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+
+from railmoo.cli import terminal
 
 PLAN = ["--plan", "car_months=4", "--plan", "trolley_months=4", "--plan", "wait_months=4"]
 
@@ -69,3 +73,11 @@ def test_help_imports_no_numerical_library():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "solve" in run.stdout
     assert "numpy" not in run.stderr
+
+
+@pytest.mark.parametrize(("seconds_a_step", "notices"), [(0.2, 0), (2, 1)])
+def test_long_work_says_so_once_also_without_a_terminal(cli, monkeypatch, seconds_a_step, notices):
+    clock = itertools.count(0, seconds_a_step)
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    told = cli("solve", "ultrasonic", "--algorithm", "random", "--evaluations", 10_000).err
+    assert told.count("This will take about 3 minutes.") == told.count("will take") == notices

@@ -12,12 +12,14 @@ import pandas as pd
 from railmoo import cases
 from railmoo.budgets.report import report_files, sentences
 from railmoo.core.front import Progress
-from railmoo.core.parameters import mapping
+from railmoo.core.parameters import mapping, validate
 from railmoo.core.plans import numbers
-from railmoo.errors import InputError, NoFeasiblePlanError, warn
+from railmoo.core.text import plain
+from railmoo.errors import InputError, NoFeasiblePlanError, announce_if_long, located, warn
 from railmoo.files.folders import write_folder
 from railmoo.solving.result import Result
 from railmoo.solving.solve import solve
+from railmoo.studies.line.decompose.sweep import DecomposeSettings, rough_seconds
 from railmoo.studies.line.problem import WholeLine
 
 SHARES = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
@@ -79,6 +81,9 @@ def compare_budgets(
         "seed": seed,
         "settings": {"plans": 1} | mapping("settings", settings),
     }
+    with located("settings of decompose"):
+        checked = validate(DecomposeSettings, plain(cheapest["settings"], keep_nan=True))
+    announce_if_long(len(shares) * rough_seconds(problem.layout, checked))
     full, basis = full_budget(problem, cheapest)
     rows, results = [], list[Result]()
     for done, share in enumerate(shares):

@@ -6,22 +6,36 @@ import shlex
 import shutil
 import sys
 import textwrap
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any, TextIO
 
-from railmoo.errors import InputError, NoFeasiblePlanError, RailmooWarning
+from railmoo.errors import (
+    ESTIMATE,
+    InputError,
+    NoFeasiblePlanError,
+    RailmooWarning,
+    announce_if_long,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_PACE_SECONDS = 3
 _documents: list[TextIO] = []
 
 
 class _Notices(logging.Handler):
+    """Only a command's first estimate of its time is shown. Later ones are of its parts."""
+
+    _has_estimate = False
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        if not (record.msg == ESTIMATE and self._has_estimate):
+            tell(record.getMessage())
+        self._has_estimate |= record.msg == ESTIMATE
 
 
 @contextmanager
@@ -113,10 +127,11 @@ def figures(values: dict[str, Any], heading: str) -> None:
 
 
 @contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A progress bar, on a terminal only."""
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on a terminal, and anywhere a word on the time that long work will take."""
+    pace = _Pace()
     if not sys.stderr.isatty():
-        yield None
+        yield pace.watch
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -124,4 +139,24 @@ def progress(description: str) -> Iterator[Callable[[int, int], None] | None]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def advance(done: int, total: int) -> None:
+            pace.watch(done, total)
+            bar.update(task, completed=done, total=total)
+
+        yield advance
+
+
+class _Pace:
+    """Judges the time that is left from the steps after the first, which may have to compile."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, int] | None = None
+
+    def watch(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._first is None or done < self._first[1]:
+            self._first = now, done
+        seconds, steps = now - self._first[0], done - self._first[1]
+        if seconds > _PACE_SECONDS and steps:
+            announce_if_long(seconds * (total - done) / steps)
