@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from benchmarks import campaigns, commands, kernels, line, line_fit, scale, searches
+from benchmarks import campaigns, commands, crew, kernels, line, line_fit, scale, searches
 from railmoo.solving.result import installed_versions
 
 RATIOS = "| Work | Against | Ours | Theirs | Ratio | Target |"
@@ -19,10 +19,12 @@ PARTS = {
     "line-fit": (FITS, line_fit.rates),
     "line-savings": ("| Plan | Saving foreseen | Saving had | True cost |", line_fit.savings),
     "kernels": (RATIOS, kernels.measure),
-    "searches": (RATIOS, searches.measure),
+    "pygmo": (RATIOS, searches.against_pygmo),
+    "pymoo": (RATIOS, searches.against_pymoo),
+    "line-search": (RATIOS, searches.against_the_evaluator),
+    "crew": (RATIOS, crew.measure),
     "commands": (RATIOS, commands.measure),
     "campaigns": (RATIOS, campaigns.measure),
-    "quality": ("| Case | Search | Evaluations | Hypervolume ratio |", searches.quality),
     "first-run": (SIZES, commands.first_runs),
     "scale": (SIZES, scale.measure),
 }

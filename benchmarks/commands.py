@@ -7,7 +7,15 @@ import numpy as np
 from benchmarks.timing import python, share, size
 
 IMPORTS = "from pymoo.algorithms.moo.nsga2 import NSGA2; import numba, pandas, matplotlib.pyplot"
-CASES = ("ultrasonic", "ultrasonic-published", "tamping-75", "geometry", "reschedule", "crew")
+CASES = (
+    "ultrasonic",
+    "ultrasonic-published",
+    "tamping-75",
+    "geometry",
+    "reschedule",
+    "crew",
+    "line-50",
+)
 
 
 def measure():
@@ -31,10 +39,17 @@ def measure():
 
 
 def first_runs():
-    for case in CASES:
+    for case in (*CASES, "ultrasonic --algorithm nsga2"):
         with TemporaryDirectory() as folder:
             for run in ("first", "later"):
                 yield size(
                     f"`railmoo solve {case}`, {run} run",
-                    python("-m", "railmoo", "solve", case, folder=folder, NUMBA_CACHE_DIR=folder),
+                    python(
+                        "-m",
+                        "railmoo",
+                        "solve",
+                        *case.split(),
+                        folder=folder,
+                        NUMBA_CACHE_DIR=folder,
+                    ),
                 )

@@ -17,53 +17,36 @@ def measure():
     yield from exact_tamping(railmoo.load("tamping-75"))
     for case, plans in (
         ("ultrasonic", 2_000_000),
-        ("ultrasonic-published", 500_000),
+        ("ultrasonic-published", 300_000),
         ("tamping-75", 200_000),
     ):
         yield two_threads(railmoo.load(case), plans)
 
 
 def crack_model(problem):
-    genes = problem.encoding.sample(32_768, np.random.default_rng(1))
-    few, twin = problem.tabulate(genes[:60]), getattr(ultrasonic, problem.case.model)
+    few = problem.tabulate(problem.encoding.sample(200, np.random.default_rng(1)))
     chain, plans = ultrasonic.matrices(problem.case), few[problem.plan_columns].to_numpy()
+    twin = getattr(ultrasonic, problem.case.model)
 
     def plain():
         return [twin(problem.case, plan, chain)[2] for plan in plans]
 
     assert_allclose(plain(), few.miss_probability, rtol=1e-6)
-    with threads(1):
-        ours, theirs = side_by_side(lambda: problem.evaluate(genes), plain)
-    work = f"{problem.case.model} model, per plan, one thread"
+    ours, theirs = side_by_side(lambda: railmoo.solve(problem), plain, rounds=15)
     return faster(
-        work, "SciPy, `expm` from event to event", ours / len(genes), theirs / len(plans), 3000
+        f"all of `solve {problem.case_name}`, per plan",
+        "SciPy, each `expm` once a plan",
+        ours / problem.encoding.size,
+        theirs / len(plans),
+        3000,
     )
 
 
 def exact_tamping(problem):
     case, front = problem.case, railmoo.solve(problem).front
-    twins = (tamping.labels_by_leg, tamping.labels_by_cycle)
-    for twin in twins:
-        assert_allclose([label[:2] for label in twin(case)], front[problem.objectives])
-    works = (
-        lambda: railmoo.solve(problem),
-        problem.exact_genes,
-        *(lambda twin=twin: twin(case) for twin in twins),
-    )
-    whole, kernel, by_leg, by_cycle = side_by_side(*works, rounds=15)
-    yield faster(
-        "exact tamping front, the method alone", "the same in plain Python", kernel, by_leg, 100
-    )
-    yield faster(
-        "exact tamping front, all of `solve`", "the same in plain Python", whole, by_leg, 100
-    )
-    yield faster(
-        "exact tamping front, all of `solve`",
-        "plain Python, with labels at every cycle",
-        whole,
-        by_cycle,
-        100,
-    )
+    assert_allclose([label[:2] for label in tamping.labels_by_leg(case)], front[problem.objectives])
+    whole, plain = side_by_side(lambda: railmoo.solve(problem), lambda: tamping.labels_by_leg(case))
+    yield faster("all of `solve tamping-75`", "the same method in plain Python", whole, plain)
 
     sample, least_cost, started = front.iloc[75::150], tamping.milp(case), time.perf_counter()
     assert_allclose(

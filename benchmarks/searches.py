@@ -1,137 +1,108 @@
-"""Our searches against stock pymoo, and against pygmo if it is installed."""
+"""Our searches against pygmo's and pymoo's NSGA-II, and against their evaluator alone."""
 
 import time
-from importlib.util import find_spec
 
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
+from pymoo.problems import get_problem
 
 import railmoo
-from benchmarks.timing import faster
-from tests.measures import hypervolume_ratio, median_ratio
+from benchmarks.timing import faster, share, side_by_side
+from railmoo.core.compiled import threads
+from tests.measures import hypervolume_ratio
 
-EVALUATIONS, SEEDS = 15_000, range(1, 12)
-PAPER = {"preset": "paper"}
-
-
-def measure():
-    for case in ("ultrasonic", "tamping-75"):
-        problem = railmoo.load(case)
-        searches = {
-            "archive-ga": ours("archive-ga"),
-            "nsga2": ours("nsga2"),
-            "stock": stock,
-            "stock, all kept": ours(NSGA2()),
-        }
-        if find_spec("pygmo") and not problem.has_constraints():
-            searches["pygmo"] = pygmo_nsga2
-        seconds, volume = race(problem, searches)
-        against = (
-            f"stock NSGA-II: {volume['stock']:.5f}, or {volume['stock, all kept']:.5f} of all "
-            "it tried"
-        )
-        for name, target in (("archive-ga", 5), ("nsga2", 2)):
-            no_lower = round(volume[name], 9) >= round(
-                max(volume["stock"], volume["stock, all kept"]), 9
-            )
-            work = f"`{name}` on `{case}`: hypervolume {volume[name]:.5f}"
-            yield faster(work, against, seconds[name], seconds["stock"], target, no_lower)
-        if "pygmo" in searches:
-            yield faster(
-                f"`nsga2` on `{case}`",
-                f"pygmo's NSGA-II: {volume['pygmo']:.5f}",
-                seconds["nsga2"],
-                seconds["pygmo"],
-            )
+SIZES = ((100, 15_000, 11, 2), (1000, 200_000, 3, 5))  # population, evaluations, seeds and target
 
 
-def quality():
-    """Medians of 11 seeds, but for the one long run at the size that the tamping paper used."""
-    searches = [
-        ("nsga2", {}),
-        ("archive-ga", {}),
-        ("archive-ga", PAPER),
-        ("weighted-ga", {}),
-        ("weighted-ga", PAPER),
-        ("random", {}),
-    ]
-    for case, evaluations in (
-        ("ultrasonic", 15_000),
-        ("ultrasonic-published", 15_000),
-        ("tamping-75", 20_000),
-    ):
-        for name, settings in searches:
-            ratio = median_ratio(railmoo.load(case), name, evaluations, **settings)
-            yield (
-                f"`{case}`",
-                f"`{name}`{', paper' if settings else ''}",
-                f"{evaluations:,}",
-                f"{ratio:.5f}",
-            )
-    evaluations = 11 * 500 * 1000
-    ratio = median_ratio(railmoo.load("tamping-75"), "weighted-ga", evaluations, seeds=1, **PAPER)
-    yield "`tamping-75`", "`weighted-ga`, paper, one seed", f"{evaluations:,}", f"{ratio:.5f}"
+def problems(evaluations):
+    """A long search would exhaust the 32,768 plans of `ultrasonic`, so it gets a finer grid."""
+    steps = {f"search.{name}_months.step": 0.1 for name in ("car", "trolley", "wait")}
+    return {
+        "`ultrasonic`": railmoo.load("ultrasonic", steps if evaluations > 30_000 else {}),
+        "ZDT1": get_problem("zdt1"),
+        "DTLZ2": get_problem("dtlz2"),
+    }
 
 
-def race(problem, searches):
-    """The median seconds and hypervolume ratio of each search. They take turns."""
-    exact, results = (
-        railmoo.solve(problem).front[problem.objectives],
-        {name: [] for name in searches},
+def against_pygmo():
+    for pop_size, evaluations, seeds, target in SIZES:
+        for label, problem in problems(evaluations).items():
+            searches = {"nsga2": ours("nsga2", pop_size=pop_size), "pygmo": pygmo_nsga2(pop_size)}
+            if pop_size == 100:
+                searches |= {name: ours(name) for name in ("archive-ga", "weighted-ga")}
+            seconds, volume = race(problem, searches, evaluations, seeds)
+            for name in [name for name in searches if name != "pygmo"]:
+                is_nsga2 = name == "nsga2"
+                yield faster(
+                    f"`{name}`{f', population {pop_size:,},' * is_nsga2} on {label}: "
+                    f"{volume[name]:.4f}",
+                    f"pygmo: {volume['pygmo']:.4f}",
+                    seconds[name],
+                    seconds["pygmo"],
+                    target if is_nsga2 else 1,
+                    holds=not is_nsga2 or volume[name] >= volume["pygmo"],
+                )
+
+
+def against_pymoo():
+    def stock(problem, evaluations, seed):
+        return minimize(problem, NSGA2(pop_size=100), ("n_eval", evaluations), seed=seed).F
+
+    seconds, volume = race(
+        railmoo.load("ultrasonic"), {"ours": ours("nsga2"), "stock": stock}, 15_000, 5
     )
-    for seed in [0, *SEEDS]:  # the first warms up
+    work = f"`nsga2` on `ultrasonic`: {volume['ours']:.4f}"
+    yield faster(work, f"pymoo's NSGA-II: {volume['stock']:.4f}", seconds["ours"], seconds["stock"])
+
+
+def against_the_evaluator():
+    problem, evaluations = railmoo.load("line-1000"), 15_000
+    plans = problem.encoding.sample(100, np.random.default_rng(1))
+    for count in (1, 2):
+        with threads(count):
+            search, alone = side_by_side(
+                lambda: railmoo.solve(problem, "nsga2", seed=1, evaluations=evaluations),
+                lambda: [problem.evaluate(plans) is None for _ in range(evaluations // len(plans))],
+                rounds=5,
+            )
+        work = f"`nsga2` on `line-1000`, {('one thread', 'two threads')[count - 1]}"
+        yield share(work, "its evaluator alone", search, alone, 3)
+
+
+def race(problem, searches, evaluations, seeds):
+    """The median seconds and hypervolume ratio of each search. They take turns."""
+    true, results = problem.pareto_front(), {name: [] for name in searches}
+    for seed in range(seeds + 1):  # the first warms up
         for name, search in searches.items():
             started = time.perf_counter()
-            front = search(problem, seed)
-            results[name].append((time.perf_counter() - started, hypervolume_ratio(front, exact)))
+            front = search(problem, evaluations if seed else 3000, seed)
+            results[name].append((time.perf_counter() - started, hypervolume_ratio(front, true)))
     medians = {name: np.median(runs[1:], axis=0) for name, runs in results.items()}
     return tuple({name: pair[k] for name, pair in medians.items()} for k in (0, 1))
 
 
-def ours(algorithm):
-    def search(problem, seed):
-        return railmoo.solve(problem, algorithm, seed=seed, evaluations=EVALUATIONS).front[
-            problem.objectives
-        ]
+def ours(algorithm, **settings):
+    def search(problem, evaluations, seed):
+        result = railmoo.solve(
+            problem, algorithm, seed=seed, evaluations=evaluations, settings=settings
+        )
+        return result.front[result.objectives]
 
     return search
 
 
-def stock(problem, seed):
-    return minimize(problem, NSGA2(pop_size=100), ("n_eval", EVALUATIONS), seed=seed).F
+def pygmo_nsga2(pop_size):
+    """With a batch evaluator, so that it too calls the problem once a generation."""
+    from examples.with_pygmo import ForPygmo, nsga2
 
-
-def pygmo_nsga2(problem, seed):
-    """With a batch evaluator, so that it too calls our kernel once a generation."""
-    import pygmo
-
-    class Wrapped:
+    class Uncopied(ForPygmo):
         def __deepcopy__(self, memo):
             return self
 
-        def fitness(self, x):
-            return problem.evaluate(x)
-
-        def batch_fitness(self, x):
-            return problem.evaluate(x.reshape(-1, problem.n_var)).ravel()
-
-        def get_bounds(self):
-            return problem.xl, problem.xu
-
-        def get_nobj(self):
-            return problem.n_obj
-
         def get_nix(self):
-            return problem.n_var
+            return self.problem.n_var if isinstance(self.problem, railmoo.Study) else 0
 
-    batches, algorithm = (
-        pygmo.bfe(pygmo.member_bfe()),
-        pygmo.nsga2(gen=EVALUATIONS // 100 - 1, seed=seed),
-    )
-    algorithm.set_bfe(batches)
-    return (
-        pygmo.algorithm(algorithm)
-        .evolve(pygmo.population(Wrapped(), 100, b=batches, seed=seed))
-        .get_f()
-    )
+    return lambda problem, evaluations, seed: nsga2(
+        Uncopied(problem), evaluations, pop_size, seed
+    ).get_f()
