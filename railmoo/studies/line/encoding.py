@@ -1,6 +1,7 @@
 """Plans as genes: a bit for each cycle and section, varied by moving whole stretches."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -169,6 +170,22 @@ def _need(plan: Flags, line: Line, cycle: int, at: int) -> float:
     return float(worn / (sections.limit_mm[at] - sections.fresh_mm[at]))
 
 
+@helper
+def _in_order(values: Floats, size: int) -> Ints:
+    """As argsort of the first `size`, by Shell's method. NumPy's takes seconds to compile."""
+    order, gap = np.empty(size, np.int64), size
+    for at in range(size):
+        order[at] = at
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for at in range(gap, size):
+            index, place = order[at], at
+            while place >= gap and values[order[place - gap]] > values[index]:
+                order[place], place = order[place - gap], place - gap
+            order[place] = index
+    return order
+
+
 @kernel
 def _shed(
     plan: Flags, line: Line, least: Flags, start: int, end: int, hours: float, cost: float
@@ -190,7 +207,7 @@ def _shed(
                 size += 1
             else:
                 at += 1
-    for index in np.argsort(needs[:size]):
+    for index in _in_order(needs, size):
         cycle, first, past = found[index]
         at = past
         while at > first and (hours > 0 or cost > 0 or (at < past and sections.grouped[at])):
@@ -208,7 +225,7 @@ def _trim(plans: Flags, line: Line, least: Flags) -> None:
     """Where shedding twice is not enough, as around booked work, only the least work is left."""
     cycles = line.cycles
     for plan in plans:
-        start, spent = 0, 0.0
+        start, spent = np.int64(0), 0.0  # a plain 0 would have its helpers compiled twice
         for cycle in range(len(plan)):
             hours, cost = _usage(plan[cycle], line)
             for attempt in range(3):
@@ -228,11 +245,11 @@ def _trim(plans: Flags, line: Line, least: Flags) -> None:
             spent += cost
             if cycle + 1 == len(plan) or cycles.year[cycle + 1] != cycles.year[cycle]:
                 _fit_year(plan, line, least, start, cycle + 1, spent)
-                start, spent = cycle + 1, 0.0
+                start, spent = np.int64(cycle + 1), 0.0
 
 
 @helper
-def _fit_year(plan: Flags, line: Line, least: Flags, start: int, end: int, spent: float) -> None:
+def _fit_year(plan: Flags, line: Line, least: Flags, start: Any, end: int, spent: float) -> None:
     budget = line.cycles.budget[line.cycles.year[start]]
     for attempt in range(3):
         if spent > budget * (1 + 1e-12):
