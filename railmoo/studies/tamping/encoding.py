@@ -40,7 +40,8 @@ class ScheduleEncoding(Encoding):
         return np.where(early, mothers, fathers), np.where(early, fathers, mothers)
 
     def mutate(self, genes: Floats, rng: Generator) -> Floats:
-        """Move the tampings of one stretch a cycle earlier or later. Now and then, flip a bit."""
+        """Move the tampings of one stretch a cycle earlier or later. Now and then, flip a bit. One
+        plan in five is drawn anew, as small moves seldom change the number of tampings."""
         size, cycles = genes.shape
         start = rng.integers(-(cycles // 8), cycles, (size, 1))
         length = (2 * cycles) ** rng.uniform(0.5, 1, (size, 1))
@@ -49,4 +50,7 @@ class ScheduleEncoding(Encoding):
         padded[:, 1:-1] = genes * moved
         shifted = np.where(rng.random((size, 1)) < 0.5, padded[:, 2:], padded[:, :-2])
         flipped = rng.random(genes.shape) < 0.1 / cycles
-        return np.asarray((genes * ~moved + shifted > 0) ^ flipped, dtype=float)
+        mutants = np.asarray((genes * ~moved + shifted > 0) ^ flipped, dtype=float)
+        redrawn = np.flatnonzero(rng.random(size) < 0.2)
+        mutants[redrawn] = self.sample(len(redrawn), rng)
+        return mutants
