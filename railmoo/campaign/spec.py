@@ -31,7 +31,7 @@ def _seeds(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _indicators(names: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from railmoo import cases
 from railmoo.core.arrays import Floats
+from railmoo.core.batch import evaluate
 from railmoo.core.front import Progress, proved_margins
 from railmoo.core.pareto import distinct_front, scaled
 from railmoo.core.study import Study
@@ -22,6 +23,7 @@ _MOST_POINTS = 300  # of a best known front
 _DIGITS = 13
 _DECOMPOSE = {"plans": 60, "effort": 2}
 _FILLING_EVALUATIONS, _SEARCH_EVALUATIONS = 100_000, 2_000_000
+_POLISHING_ROUNDS, _POLISHING_TRIES = 300, 200
 _SECONDS_A_CASE = 60
 
 
@@ -59,9 +61,16 @@ def reference_of(problem: Study[Any]) -> tuple[Floats, dict[str, Any]]:
         result = solve(problem, "nsga2", seed=1, evaluations=_FILLING_EVALUATIONS, start=proved)
     else:
         result = solve(problem, "nsga2", seed=1, evaluations=_SEARCH_EVALUATIONS)
-    front = result.front[list(problem.objectives)].to_numpy(dtype=float)
+    plans = (
+        result.front
+        if is_exact
+        else result.front.iloc[_spread_rows(result.front[result.objectives].to_numpy(float))]
+    )
+    front = plans[result.objectives].to_numpy(dtype=float)
+    if not problem.encoding.whole.any():
+        front = _polished(problem, problem.encode(problem.read_plans(plans)))
     front = np.vectorize(lambda value: float(f"{value:.{_DIGITS}g}"))(front)
-    front = front[distinct_front(front)] if is_exact else _thinned(front)
+    front = front[distinct_front(front)]
     gap = float(proved_margins(front, np.array(bounds))[1].max()) if bounds else None
     return front, {
         "digest": digest_of(problem),
@@ -73,7 +82,7 @@ def reference_of(problem: Study[Any]) -> tuple[Floats, dict[str, Any]]:
     }
 
 
-def _thinned(front: Floats) -> Floats:
+def _spread_rows(front: Floats) -> list[int]:
     """The ends of the front, and then each time the point that is farthest from those so far."""
     points = scaled(front, front)
     kept = {*points.argmin(axis=0), *points.argmax(axis=0)}
@@ -81,4 +90,21 @@ def _thinned(front: Floats) -> Floats:
     while len(kept) < _MOST_POINTS and distance.any():
         kept.add(row := distance.argmax())
         distance = np.minimum(distance, np.linalg.norm(points - points[row], axis=1))
-    return front[sorted(kept)]
+    return sorted(kept)
+
+
+def _polished(problem: Study[Any], genes: Floats) -> Floats:
+    """The objectives of real plans, after ever smaller random steps that improve them all."""
+    encoding, rng = problem.encoding, np.random.default_rng(1)
+    first = evaluate(problem, genes).objectives
+    best, spread, each = first, np.ptp(first, axis=0), np.arange(len(genes))
+    for reach in np.geomspace(0.03, 1e-7, _POLISHING_ROUNDS):
+        steps = rng.normal(0, reach, (_POLISHING_TRIES, *genes.shape)) * encoding.span
+        steps *= rng.random(steps.shape) < 0.7  # so that a variable can stay at a kink
+        steps[0] = 0
+        tried = evaluate(problem, encoding.snap((genes + steps).reshape(-1, problem.n_var)))
+        found = tried.objectives.reshape(-1, *first.shape)
+        loss = ((found - first) / spread).max(axis=2) + tried.violation.reshape(-1, len(genes))
+        winners = loss.argmin(axis=0)
+        genes, best = tried.genes.reshape(steps.shape)[winners, each], found[winners, each]
+    return best
