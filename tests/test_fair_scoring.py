@@ -149,6 +149,7 @@ def test_optuna_drives_a_suite_problem(monkeypatch):
         ({"reference_point": [2, 2, 2]}, "one number, or 2"),
         ({"baseline": "randon"}, "did you mean 'random'"),
         ({"cases": [{"name": "geometry", "front": [[1, 2, 3]]}]}, "front: must be rows of 2"),
+        ({"cases": [{"name": "geometry", "front": "empty.csv"}]}, "header but no rows"),
         ({"algorithms": [{"label": "x"}]}, "name: is missing"),
         ({"algorithms": [{"label": "x", "fronts": "a.csv"}], "seeds": 2}, "needs {seed}"),
         ({"algorithms": [{"label": "x", "fronts": "none.csv"}]}, "none.csv"),
@@ -157,6 +158,7 @@ def test_optuna_drives_a_suite_problem(monkeypatch):
 )
 def test_bad_keys_are_refused_before_any_run(keys, words, tmp_path):
     (tmp_path / "a.csv").write_text("x1\n99\n")
+    (tmp_path / "empty.csv").write_text("f1,f2\n")
     with pytest.raises(InputError, match=words):
         campaign(**{"cases": ["geometry"]} | keys)
     assert not (tmp_path / "out").exists()

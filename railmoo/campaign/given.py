@@ -49,7 +49,7 @@ def is_front(values: Floats, objectives: int) -> bool:
 
 def read_run(task: Task, path: Path) -> Imported:
     """The file has the variables x1, x2, ..., or a study's plan columns, or only objectives."""
-    table = _table(task, path)
+    table = _table(task, path, empty_ok=True)
     if not len(table):  # the run found nothing feasible
         return Imported(None, np.empty((0, len(task.labels))))
     genes = _genes(task, table, path)
@@ -65,14 +65,14 @@ def read_run(task: Task, path: Path) -> Imported:
     return Imported(genes, stated if genes is None else None)
 
 
-def _table(task: Task, source: Source) -> Table:
+def _table(task: Task, source: Source, *, empty_ok: bool = False) -> Table:
     objectives = [
         Column(name, [f"f{number}"], required=False, kind="as written")
         for number, name in enumerate(task.labels, start=1)
     ]
     others = dict.fromkeys(["x1", *task.plan_columns[:1], "from_km"])
     wanted = [*objectives, *(Column(name, required=False) for name in others)]
-    return read_table(source, wanted, empty_ok=True)
+    return read_table(source, wanted, empty_ok=empty_ok)
 
 
 def _objectives(task: Task, table: Table, *, required: bool) -> Floats | None:
