@@ -5,6 +5,7 @@ import pandas as pd
 from pandas.testing import assert_frame_equal
 
 from railmoo.algorithms.registry import ALGORITHMS, EXACT
+from railmoo.campaign import report
 from railmoo.files.folders import check_folder
 from railmoo.files.writing import csv_bytes
 from railmoo.reproduce import algorithms, build
@@ -15,7 +16,7 @@ RESULTS = Path(__file__).parent.parent / "results"
 def test_results_match_the_code():
     """If this fails after a change that is meant, run `railmoo reproduce`."""
     tables = build.deterministic_tables(build.exact_results())
-    assert {path.name for path in RESULTS.glob("*.csv")} == {*tables, "algorithms.csv"}
+    assert {path.name for path in RESULTS.glob("*.csv")} >= {*tables, "algorithms.csv"}
     for name, table in tables.items():
         fresh = pd.read_csv(io.BytesIO(csv_bytes(table)))
         assert_frame_equal(pd.read_csv(RESULTS / name), fresh, rtol=1e-7, atol=1e-10, obj=name)
@@ -26,7 +27,9 @@ def test_results_match_the_code():
 
 def test_the_command_writes_the_same_files(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(algorithms, "EVALUATIONS", 100)
-    monkeypatch.setattr(algorithms, "CASES", algorithms.CASES[:1])
+    monkeypatch.setattr(algorithms, "CASES", ("suite-1/cracks-grid", "suite-1/calendar-12"))
+    monkeypatch.setattr(algorithms, "PAPER_EVALUATIONS", (100,))
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
     compared = cli("reproduce", "--seeds", 1, "--json").json["algorithms"]
-    assert {row["algorithm"] for row in compared} > set(ALGORITHMS) - set(EXACT)
+    assert {row["algorithm"] for row in compared} == set(ALGORITHMS) - set(EXACT)
     assert {p.name for p in (tmp_path / "results").iterdir()} == {p.name for p in RESULTS.iterdir()}

@@ -1,59 +1,76 @@
-"""Every search against the exact front, on the cases that are too large to exhaust."""
+"""Every search on the benchmark suite, what our samplers earn, and the tamping paper's GA."""
 
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from railmoo.algorithms.registry import ALGORITHMS, EXACT
-from railmoo.campaign.run import run_campaign
+from railmoo.algorithms.registry import SEARCHES
+from railmoo.campaign.paper_table import PaperTable
+from railmoo.campaign.run import Campaign, run_campaign
+from railmoo.campaign.tables import for_a_paper
 from railmoo.core.front import Progress
-from railmoo.report.canvas import box_plot, panels
 
-CASES = ("ultrasonic", "ultrasonic-published", "tamping-75", "tamping-95")
+CASES = ("suite-1",)
 EVALUATIONS = 5000
+PAPER_EVALUATIONS = (15_000, 200_000, 5_500_000)  # the last is the paper's own
+PAPER_SEEDS = 3
+_COPIED = ("table.tex", "critical-difference.png", "targets.png")
 
 
-def compare(
-    seeds: int, workers: int | None, progress: Progress | None
-) -> tuple[pd.DataFrame, Figure]:
-    """Median indicators by case and algorithm, and box plots of the hypervolume."""
-    presets = [
-        {"name": name, "label": f"{name}, paper", "settings": {"preset": "paper"}}
-        for name in ("archive-ga", "weighted-ga")
-    ]
-    runs, summaries = [], []
-    for case in CASES:
-        algorithms: list[Any] = [*(name for name in ALGORITHMS if name not in EXACT), *presets]
-        campaign = {
-            "cases": [case],
-            "algorithms": algorithms,
-            "seeds": seeds,
-            "evaluations": EVALUATIONS,
-        }
-        with TemporaryDirectory() as folder:
-            done = run_campaign(campaign, folder, workers=workers, progress=progress)
-        runs.append(done.runs)
-        summaries.append(done.tables["summary"])
-    summary = pd.concat(summaries).set_index(["indicator", "case", "algorithm"])
-    volume: Any = summary.loc["hypervolume_ratio"]
-    table = volume[["runs", "median", "low", "high"]].rename(
-        columns={"median": "hypervolume_ratio"}
-    )
-    table = table.assign(
-        **{name: summary.loc[name]["median"] for name in ("igd_plus", "front_share")}
-    )
-    with panels(2, 2, (10, 7)) as (figure, grid):
-        for axes, case, each in zip(grid, CASES, runs, strict=False):
-            box_plot(
-                axes,
-                {
-                    str(name): ratios
-                    for name, ratios in each.groupby("algorithm")["hypervolume_ratio"]
-                },
-                one_colour=True,
+class Compared(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, bytes]
+    """Both by file name."""
+    for_a_paper: PaperTable
+
+
+def compare(seeds: int, workers: int | None, progress: Progress | None) -> Compared:
+    with TemporaryDirectory() as folder:
+
+        def run(algorithms: list[Any], **keys: Any) -> Campaign:
+            campaign = {"cases": CASES, "seeds": seeds, "evaluations": EVALUATIONS} | keys
+            return run_campaign(
+                campaign | {"algorithms": algorithms}, folder, workers=workers, progress=progress
             )
-            axes.set(title=case, xlabel="Hypervolume ratio")
-            axes.locator_params(axis="x", nbins=4)
-    return table.reset_index(), figure
+
+        suite = run(list(SEARCHES))
+        files = {f"suite-{name}": (suite.folder / name).read_bytes() for name in _COPIED}
+        unaided = [
+            {"name": name, "label": f"{name}, unaided", "settings": {"informed": False}}
+            for name in ("random", "nsga2")
+        ]
+        samplers = run(["random", "nsga2", *unaided])
+        presets = [
+            {"name": "weighted-ga", "label": f"{preset} {n}", "settings": {"preset": preset}}
+            | {"evaluations": n}
+            for preset in ("paper-unaided", "paper")
+            for n in PAPER_EVALUATIONS
+        ]
+        weighted = run(presets, cases=["suite-1/tamping-80"], seeds=min(seeds, PAPER_SEEDS))
+    tables = {
+        "algorithms.csv": _medians(suite),
+        "suite-ranks.csv": suite.tables["ranks"],
+        "samplers.csv": _by_case(samplers),
+        "weighted-ga.csv": _by_budget(weighted),
+    }
+    return Compared(tables, files, for_a_paper(suite.tables, None))
+
+
+def _medians(done: Campaign) -> pd.DataFrame:
+    summary = done.tables["summary"].set_index(["indicator", "case", "algorithm"])
+    volume: Any = summary.loc["hypervolume_ratio"]
+    table: pd.DataFrame = volume[["runs", "median", "low", "high"]]
+    others = {name: summary.loc[name]["median"] for name in ("igd_plus", "front_share")}
+    return table.rename(columns={"median": "hypervolume_ratio"}).assign(**others).reset_index()
+
+
+def _by_case(done: Campaign) -> pd.DataFrame:
+    cells = done.tables["table"]
+    return cells.pivot_table("median", "case", "algorithm", sort=False).reset_index()
+
+
+def _by_budget(done: Campaign) -> pd.DataFrame:
+    runs = done.runs.assign(preset=done.runs["algorithm"].str.split().str[0])
+    table = runs.pivot_table("hypervolume_ratio", "evaluations", "preset", "median", sort=False)
+    return table.reset_index()

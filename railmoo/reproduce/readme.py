@@ -1,0 +1,102 @@
+"""The page that opens the results folder."""
+
+from typing import Any
+
+import pandas as pd
+
+from railmoo.campaign.paper_table import PaperTable
+from railmoo.core.text import show
+from railmoo.reproduce import algorithms
+
+_NEAR = 0.05
+PAPERS = {
+    "ultrasonic": (
+        "Podofillini, Zio and Vatn (2006)",
+        "The costs and miss probabilities of its Table 8, and the times of crack growth.",
+        "Our front has more plans, and only some of the printed ones are on it.",
+        "The paper gives no follow-up time or time step, so ours are inferred. Neighbouring plans "
+        "differ by less than that uncertainty.",
+    ),
+    "tamping": (
+        "Bressi, Santos and Losa (2021)",
+        "The fitted curves of vertical alignment.",
+        "The costs and the chosen plans, and the fit of the horizontal curves.",
+        "Its plans inspect less than ours, by a rule that it does not give, and its front is a "
+        "GA's. That its Table 6 is misprinted is only our guess.",
+    ),
+    "geometry": (
+        "Arasteh khouy et al. (2014)",
+        "Four months is the cheapest interval.",
+        "Nothing that we can compare.",
+        "Its costs are only in a figure, and it gives no length of line.",
+    ),
+    "reschedule": (
+        "Osman and Kaewunruen (2018)",
+        "The cost of joining the next trip, and the order of the strategies.",
+        "The size of the risk, and the best shift of trip 9.",
+        "It omits four inputs. That it counts only the lost arcs of the moved trip is our guess; "
+        "counted so, the shift agrees.",
+    ),
+    "crew": (
+        "González, Romera, Carretero and Pérez (2006)",
+        "The gain that its abstract gives, and that the policies differ significantly.",
+        "The gains in its Table 4, above all in the maximum and the spread.",
+        "Its figures are of one run, and its matrices are misprinted. That this explains the whole "
+        "difference is our guess.",
+    ),
+}
+
+
+def text(tables: dict[str, pd.DataFrame], suite: PaperTable) -> str:
+    ranks = tables["suite-ranks.csv"].iloc[0]
+    parts = [
+        "# Results",
+        "`railmoo reproduce` writes this folder.",
+        "## The five papers",
+        _markdown(_summary(tables["papers.csv"])),
+        "[papers.csv](papers.csv) puts each published figure beside ours. No input was tuned to "
+        "match a paper, except the follow-up of `ultrasonic-published`, which its paper does not "
+        "give. Each case's exact front is in `front-CASE.csv`, and is drawn on its study's page.",
+        "## The algorithms on the suite",
+        f"Each search had {algorithms.EVALUATIONS:,} evaluations and its default settings, on "
+        f"[suite 1](../docs/suite.md). {suite.caption} The best median is in bold.",
+        _markdown(suite.frame(bold="**{}**")),
+        "The same table is in [LaTeX](suite-table.tex), and [algorithms.csv](algorithms.csv) has "
+        f"more indicators. Friedman's test gives p = {ranks['p_value']:.2g}. In the diagram, a bar "
+        "joins the algorithms that Nemenyi's test does not tell apart.",
+        "![The critical-difference diagram](suite-critical-difference.png)",
+        "![The share of targets that each algorithm has reached](suite-targets.png)",
+        "## What our samplers earn",
+        "`random` only draws from a study's own sampler and repair. Where it scores high and "
+        "unaided `random` does not, the sampler earns the score, and no search should take credit "
+        "for it. An unaided search knows only the type and the bounds of each variable. A ratio of "
+        "0 means that nothing feasible was found near the front.",
+        _markdown(tables["samplers.csv"]),
+        "## The tamping paper's GA",
+        "This is the weighted GA of Bressi et al. with the paper's settings, against the exact "
+        f"front of `tamping-80`, as the median hypervolume ratio of up to {algorithms.PAPER_SEEDS} "
+        "seeds. `paper-unaided` starts from random bits and repairs nothing, as the paper "
+        "describes it. `paper` has our sampler and repair. The last row is the paper's own effort.",
+        _markdown(tables["weighted-ga.csv"]),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _summary(figures: pd.DataFrame) -> pd.DataFrame:
+    is_near = (figures["relative"].abs() <= _NEAR) | (figures["difference"].abs() < 1e-9)
+    near = is_near.groupby(figures["study"]).agg(["sum", "size"])
+    rows = [
+        (paper, f"{near['sum'][study]} of {near['size'][study]}", *words)
+        for study, (paper, *words) in PAPERS.items()
+    ]
+    columns = ["Paper", f"Figures within {_NEAR:.0%}", "What agrees", "What differs", "Why"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        return f"{value:.4f}" if isinstance(value, float) else show(value)
+
+    body = table.itertuples(index=False, name=None)
+    rows: list[Any] = [table.columns, ["---"] * table.shape[1], *body]
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
