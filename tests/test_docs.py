@@ -1,39 +1,35 @@
 """The examples in the README and the docs run, and the docs keep up with the code."""
 
 import re
-import shlex
-import shutil
 from pathlib import Path
 from typing import get_args
 
 import pytest
 
 import railmoo
+from railmoo.campaign import report
 from railmoo.cases import bundled_studies, study_class
 from railmoo.core.parameters import Section
+from tests.manual import has_examples, run_examples
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(
-    r'^```(python|console|toml)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL
-)
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
-    ids=lambda page: page.name,
+    "page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.name
 )
-def test_examples_run(page, cli, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for kind, name, text in BLOCK.findall(page.read_text("utf-8")):
-        if name:
-            (tmp_path / name).write_text(text)
-        elif kind == "python":
-            exec(compile(text, page.name, "exec"), {})
-        elif kind == "console":
-            for line in text.splitlines():
-                assert cli(*shlex.split(line.removeprefix("$ railmoo "))).out
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)  # which other tests draw
+    for shown, printed in run_examples(page, tmp_path, lambda arguments: cli(*arguments).out):
+        assert printed.strip()
+        for paragraph in shown.split("\n\n"):
+            assert _words(paragraph) in _words(printed)
+
+
+def _words(text):
+    """Without numbers and their signs, which a search may find otherwise on another processor."""
+    return " ".join(re.findall("[A-Za-z]+", re.sub(r"\b(less|more)\b", "", text)))
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
@@ -43,7 +39,9 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_ci_runs_the_readmes_test_command():
