@@ -10,7 +10,8 @@ from railmoo.core.front import Front, Progress
 
 MAX_ENUMERATED_PLANS = 50_000_000
 _FIRST_CHUNK = 64
-_CACHED_CHUNK, _FEWEST_CHUNKS = 8192, 32  # larger chunks leave the cache, but can use threads
+# A small space is quickest in chunks that stay in the cache, and a large one on threads.
+_SMALL_SPACE, _CACHED_CHUNK = 100_000, 8192
 
 
 def enumerate_front(problem: Any, encoding: Encoding, progress: Progress | None = None) -> Front:
@@ -32,7 +33,8 @@ def front_among(problem: Any, encoding: Encoding, genes: Genes) -> Front:
 def _every_plan(encoding: Encoding, progress: Progress | None) -> Iterator[Genes]:
     """Chunks start small, so that slow plans still show progress."""
     size, done = encoding.size or 0, 0
-    largest = min(max(_CACHED_CHUNK, size // _FEWEST_CHUNKS), CHUNK_GENES // len(encoding.span) + 1)
+    largest = CHUNK_GENES // len(encoding.span) + 1
+    largest = min(largest, _CACHED_CHUNK) if size < _SMALL_SPACE else largest
     chunk = min(_FIRST_CHUNK, largest) if progress else largest
     while done < size:
         yield encoding.rows(done, min(done + chunk, size))
