@@ -4,6 +4,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+from railmoo.campaign import engines, report
+from railmoo.campaign.worker import run_job
 from railmoo.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -28,3 +30,10 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(out=out, err=err, json=document)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def light_campaigns(monkeypatch):
+    """Runs are made in this process, and no case is drawn. test_campaign.py does both in full."""
+    monkeypatch.setattr(engines, "on_processes", lambda jobs, _: (run_job(job) for job in jobs))
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)

@@ -18,6 +18,7 @@ from pymoo.problems import get_problem
 from scipy import stats
 
 import railmoo
+from railmoo.campaign import report
 from railmoo.campaign.fingerprint import fingerprint
 from railmoo.campaign.plan import make_plan
 from railmoo.campaign.store import open_store
@@ -39,6 +40,12 @@ class Moody(NSGA2):
             os._exit(1)
         super()._advance(**keywords)
 """
+
+
+@pytest.fixture(autouse=True)
+def light_campaigns(monkeypatch):
+    """In place of conftest's: here the workers are real, and the first cases are drawn."""
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 2)
 
 
 def runs_csv(folder):

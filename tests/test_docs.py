@@ -7,7 +7,6 @@ from typing import get_args
 import pytest
 
 import railmoo
-from railmoo.campaign import report
 from railmoo.cases import bundled_studies, study_class
 from railmoo.core.parameters import Section
 from tests.manual import has_examples, run_examples
@@ -19,8 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.name
 )
-def test_examples_run(page, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)  # which other tests draw
+def test_examples_run(page, cli, tmp_path):
     for shown, printed in run_examples(page, tmp_path, lambda arguments: cli(*arguments).out):
         assert printed.strip()
         for paragraph in shown.split("\n\n"):

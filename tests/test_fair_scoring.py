@@ -15,16 +15,11 @@ from pymoo.problems.multi import ZDT1
 import railmoo
 from examples import with_optuna
 from railmoo import InputError, RailmooWarning
-from railmoo.campaign import engines, report
-from railmoo.campaign.worker import run_job
 
 
 @pytest.fixture(autouse=True)
-def quick(monkeypatch, tmp_path):
-    """In this process, and without each case's figures, which other tests draw."""
+def in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(engines, "on_processes", lambda jobs, _: (run_job(job) for job in jobs))
-    monkeypatch.setattr(report, "_case", lambda *_: None)
 
 
 def campaign(cases, algorithms=("random",), **keys):

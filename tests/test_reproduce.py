@@ -5,7 +5,6 @@ import pandas as pd
 from pandas.testing import assert_frame_equal
 
 from railmoo.algorithms.registry import ALGORITHMS, EXACT
-from railmoo.campaign import report
 from railmoo.files.folders import check_folder
 from railmoo.files.writing import csv_bytes
 from railmoo.reproduce import algorithms, build
@@ -29,7 +28,6 @@ def test_the_command_writes_the_same_files(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(algorithms, "EVALUATIONS", 100)
     monkeypatch.setattr(algorithms, "CASES", ("suite-1/cracks-grid", "suite-1/calendar-12"))
     monkeypatch.setattr(algorithms, "PAPER_EVALUATIONS", (100,))
-    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
     compared = cli("reproduce", "--seeds", 1, "--json").json["algorithms"]
     assert {row["algorithm"] for row in compared} == set(ALGORITHMS) - set(EXACT)
     assert {p.name for p in (tmp_path / "results").iterdir()} == {p.name for p in RESULTS.iterdir()}
