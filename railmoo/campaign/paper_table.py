@@ -61,7 +61,7 @@ class PaperTable(NamedTuple):
         lines = [
             r"% Needs \usepackage{booktabs,graphicx}",
             r"\begin{table*}\centering",
-            rf"\caption{{{caption} The best median is in bold.}}",
+            rf"\caption{{{caption} The best median is in bold.}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'c' * len(ranks)}}}",
             *(r"\toprule", header, r"\midrule", *body, r"\midrule", tallies, mean_ranks),

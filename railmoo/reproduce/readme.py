@@ -75,8 +75,9 @@ def text(tables: dict[str, pd.DataFrame], suite: PaperTable) -> str:
         "## The tamping paper's GA",
         "This is the weighted GA of Bressi et al. with the paper's settings, against the exact "
         f"front of `tamping-80`, as the median hypervolume ratio of up to {algorithms.PAPER_SEEDS} "
-        "seeds. `paper-unaided` starts from random bits and repairs nothing, as the paper "
-        "describes it. `paper` has our sampler and repair. The last row is the paper's own effort.",
+        "seeds. `paper-unaided` starts from random bits and repairs nothing, which is our "
+        "reading: the paper names no sampler and no repair. `paper` has ours. The last row is the "
+        "paper's own effort.",
         _markdown(tables["weighted-ga.csv"]),
     ]
     return "\n\n".join(parts) + "\n"
