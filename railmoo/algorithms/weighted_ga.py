@@ -42,7 +42,7 @@ class WeightedSettings(BitSettings):
 class WeightedGA(BitGA):
     """The weighted-sum GA, for any pymoo problem with bounds. `preset="paper"` is its Table 8.
 
-    `preset="paper-unaided"` also goes without a study's sampling and repair, as the paper names none.
+    `preset="paper-unaided"` also goes without a study's sampling and repair.
     docs/algorithms.md lists the settings.
     """
 
