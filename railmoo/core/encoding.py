@@ -51,7 +51,7 @@ class Encoding:
         if genes is None:
             raise InputError("there are no variables (None), as when a run found nothing feasible")
         try:
-            rows = np.atleast_2d(genes)
+            rows = np.array(genes, copy=None, ndmin=2)
             rows = rows.astype(float) if rows.dtype == object else rows
         except (TypeError, ValueError, OverflowError):
             rows = np.empty(0, dtype=str)
@@ -116,13 +116,13 @@ class Encoding:
     def cross(self, mothers: Genes, fathers: Genes, rng: Generator) -> tuple[Genes, Genes]:
         """Swap half the genes. Real ones are spread by simulated binary crossover, index 15."""
         children, pairs = np.concatenate([mothers, fathers], dtype=float), len(mothers)
-        variation.vary(children, *self.box, pairs, 0.0, variation.seed_from(rng))
+        variation.vary(children, self.box, pairs, 0.0, variation.seed_from(rng))
         return children[:pairs], children[pairs:]
 
     def mutate(self, genes: Genes, rng: Generator) -> Genes:
         """Move one gene a row on average, by a log-uniform step of up to its range."""
         mutants = np.array(genes, dtype=float, order="C")
-        variation.vary(mutants, *self.box, 0, self._mutation_rate, variation.seed_from(rng))
+        variation.vary(mutants, self.box, 0, self._mutation_rate, variation.seed_from(rng))
         return mutants
 
     # The same moves for rows that the caller has no more use for, which saves copying them.
@@ -130,7 +130,7 @@ class Encoding:
     def vary(self, genes: Genes, pairs: int, rng: Generator) -> Genes:
         """Cross the first `pairs` rows with the next, and mutate all. `genes` may change."""
         if self.is_plain:
-            variation.vary(genes, *self.box, pairs, self._mutation_rate, variation.seed_from(rng))
+            variation.vary(genes, self.box, pairs, self._mutation_rate, variation.seed_from(rng))
             return genes
         if pairs:
             mothers, fathers = genes[:pairs], genes[pairs : 2 * pairs]
@@ -146,9 +146,9 @@ class Encoding:
         """Whether its moves are those of this class, which kernels can then make by themselves."""
         return type(self) is Encoding
 
-    @property
-    def box(self) -> tuple[Floats, Floats, Any]:
-        return self.lower, self.upper, self.whole
+    @cached_property
+    def box(self) -> variation.Box:
+        return self.lower, self.upper, self.whole, variation.log_reach(self.span, self.whole)
 
     @property
     def _mutation_rate(self) -> float:

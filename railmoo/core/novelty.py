@@ -34,7 +34,7 @@ class Seen:
         """Make rows of a plain encoding new, in place, and claim them. Returns any repeats."""
         self._make_room(len(genes))
         words, seed = genes.view(np.uint64), variation.seed_from(rng)
-        repeats = variation.renew(genes, words, *encoding.box, self._table, seed)
+        repeats = variation.renew(genes, words, encoding.box, self._table, seed)
         self.size += len(genes) - len(repeats)
         return repeats
 

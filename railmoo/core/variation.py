@@ -19,6 +19,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 Words = NDArray[np.uint64]
+Box = tuple[Floats, Floats, Flags, Floats]
+"""Each gene's lower and upper bound, whether it is whole, and its `log_reach`."""
 
 
 def seed_from(rng: Generator) -> int:
@@ -54,25 +56,28 @@ def tournaments(entrants: int, count: int, seed: int) -> Ints:
     return winners
 
 
+def log_reach(span: Floats, whole: Flags) -> Floats:
+    """For each gene, the log of the factor over which its steps range."""
+    return np.where(whole, np.log1p(span), _LOG_SMALLEST_REAL_STEP)
+
+
 @helper
-def _moved(now: float, lower: float, upper: float, whole: bool, seed: int, count: int) -> float:
+def _moved(now: float, box: Box, gene: int, seed: int, count: int) -> float:
     """By a step of any order of magnitude. It uses the draws `count` and the next."""
-    span, size = upper - lower, _uniform(seed, count)
-    reach = math.exp(size * (math.log1p(span) if whole else _LOG_SMALLEST_REAL_STEP))
+    lower, upper, whole = box[0][gene], box[1][gene], box[2][gene]
+    span, reach = upper - lower, math.exp(_uniform(seed, count) * box[3][gene])
     step = math.floor(reach) if whole else span * reach
     up = now == lower if whole and span == 1 else _uniform(seed, count + 1) < 0.5
     return min(max(now + step if up else now - step, lower), upper)
 
 
 @kernel
-def vary(
-    genes: Floats, lower: Floats, upper: Floats, whole: Flags, pairs: int, rate: float, seed: int
-) -> None:
+def vary(genes: Floats, box: Box, pairs: int, rate: float, seed: int) -> None:
     """Cross the first `pairs` rows with the next, and then move each gene at the `rate`. In place.
 
     A pair swaps half its genes. Real ones are also spread by simulated binary crossover, index 15.
     """
-    width = genes.shape[1]
+    (lower, upper, whole, _), width = box, genes.shape[1]
     for row in range(pairs):
         hers, his = genes[row], genes[pairs + row]
         for gene in range(width):
@@ -89,9 +94,7 @@ def vary(
     at = _to_next_success(_uniform(seed, count), rate) - 1
     while at < genes.size:
         row, gene = at // width, at % width
-        genes[row, gene] = _moved(
-            genes[row, gene], lower[gene], upper[gene], whole[gene], seed, count + 1
-        )
+        genes[row, gene] = _moved(genes[row, gene], box, gene, seed, count + 1)
         count += 3
         at += _to_next_success(_uniform(seed, count), rate)
 
@@ -181,14 +184,12 @@ def claim(words: Words, seen: Words, most: int) -> Ints:
 
 
 @kernel
-def renew(
-    genes: Floats, words: Words, lower: Floats, upper: Floats, whole: Flags, seen: Words, seed: int
-) -> Ints:
+def renew(genes: Floats, words: Words, box: Box, seen: Words, seed: int) -> Ints:
     """Snap each row to the box and claim it. A repeat is moved, or failing that drawn anew.
 
     `words` is a view of `genes`, which change in place. Returns the rows that are still repeats.
     """
-    (rows, width), count = genes.shape, 0
+    (lower, upper, whole, _), (rows, width), count = box, genes.shape, 0
     repeats, left = np.empty(rows, dtype=np.int64), 0
     for row in range(rows):
         for gene in range(width):
@@ -198,9 +199,7 @@ def renew(
         while not _is_claimed(words, row, seen):
             if attempt < _MOVES_OF_A_REPEAT:
                 gene = int(_uniform(seed, count) * width)
-                genes[row, gene] = _moved(
-                    genes[row, gene], lower[gene], upper[gene], whole[gene], seed, count + 1
-                )
+                genes[row, gene] = _moved(genes[row, gene], box, gene, seed, count + 1)
                 count += 3
             elif attempt < _MOVES_OF_A_REPEAT + _DRAWS_FOR_A_REPEAT:
                 for gene in range(width):
