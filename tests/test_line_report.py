@@ -65,7 +65,10 @@ def test_the_report_opens_with_next_years_work_and_needs_no_script(solved):
 
 def test_the_workbook_is_the_same_list_with_text_as_text(solved):
     result, folder = solved
-    sheet, text = pd.read_excel(folder / "work.xlsx"), pd.read_csv(folder / "work.csv")
+    sheet, text = (
+        pd.read_excel(folder / "work.xlsx", engine="openpyxl"),
+        pd.read_csv(folder / "work.csv"),
+    )
     assert set(sheet.track) == {TRICK, "Up"}
     np.testing.assert_allclose(sheet.cost, text.cost)
     priced = result.problem.assess({"work": [folder / "work.xlsx"]})

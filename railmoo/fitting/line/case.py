@@ -29,7 +29,8 @@ class LineOptions(HistoryOptions):
 
 
 def next_month(day: int) -> datetime.date:
-    first: datetime.date = (np.datetime64(day, "D").astype("M8[M]") + 1).astype("M8[D]").item()
+    month = np.datetime64(day, "D").astype("M8[M]") + np.timedelta64(1, "M")
+    first: datetime.date = month.astype("M8[D]").item()
     return first
 
 

@@ -16,6 +16,8 @@ from railmoo.studies.line.parameters import Fixed, LineCase, touches
 
 _DAYS_PER_MONTH = 365.25 / 12
 
+DAY = np.timedelta64(1, "D")
+
 
 class Layout:
     def __init__(self, case: LineCase) -> None:
@@ -132,8 +134,8 @@ def cycle_starts(start: datetime.date, cycle_months: float, cycles: int) -> Date
     """And lastly the end of the last cycle. Whole months go by the calendar."""
     whole, part = np.divmod(np.arange(cycles + 1) * cycle_months + 1e-9, 1)
     months = np.datetime64(start, "M") + whole.astype("m8[M]")
-    last_days = (months + 1).astype("M8[D]") - 1
-    days = np.minimum(months.astype("M8[D]") + (start.day - 1), last_days)
+    last_days = (months + np.timedelta64(1, "M")).astype("M8[D]") - DAY
+    days = np.minimum(months.astype("M8[D]") + (start.day - 1) * DAY, last_days)
     return np.asarray(days + np.rint(part * _DAYS_PER_MONTH).astype("m8[D]"))
 
 

@@ -13,7 +13,7 @@ from railmoo.files.writing import xlsx_bytes
 from railmoo.report.choice import Choice
 from railmoo.report.page import Page
 from railmoo.studies.line import plots, tables
-from railmoo.studies.line.layout import Layout
+from railmoo.studies.line.layout import DAY, Layout
 
 MOST_EXPLORED_PLANS = 40
 
@@ -40,7 +40,7 @@ def year_in_words(work: pd.DataFrame, layout: Layout) -> str:
     rows, is_first = work[cycles.year[work["cycle"] - 1] == 0], cycles.year == 0
     budget = f" of a budget of {money(cycles.budget[0])}" if np.isfinite(cycles.budget[0]) else ""
     return (
-        f"From {layout.dates[0]} to {layout.dates[is_first.sum()] - 1}: {len(rows):,} stretches, "
+        f"From {layout.dates[0]} to {layout.dates[is_first.sum()] - DAY}: {len(rows):,} stretches, "
         f"{show(float(rows['km'].sum()))} km, {show(float(rows['hours'].sum()))} of "
         f"{cycles.hours[is_first].sum():g} tamper hours, and "
         f"{money(rows['cost'].sum(), layout.case.currency)}{budget}."

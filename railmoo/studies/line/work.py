@@ -14,7 +14,7 @@ from railmoo.core.text import PlanTable
 from railmoo.errors import InputError, warn
 from railmoo.files.options import ON_A_COMMAND, TableOptions
 from railmoo.files.records import read_records
-from railmoo.studies.line.layout import Layout, cycle_starts
+from railmoo.studies.line.layout import DAY, Layout, cycle_starts
 from railmoo.studies.line.parameters import TOUCH_KM, Work
 
 
@@ -68,8 +68,9 @@ def as_plan(work: pd.DataFrame, layout: Layout, *, replanning: bool = False) -> 
     if "date" in work and (dated := work["date"].notna().to_numpy()).any():
         cycle[dated] = layout.cycle_of(work["date"][dated].tolist())
     low, high = np.sort(work[["from_km", "to_km"]].to_numpy(dtype=float), axis=1).T
-    first, past = layout.covered(work["track"].fillna("").tolist(), low.tolist(), high.tolist())
-    horizon = f"{layout.dates[0]} to {layout.dates[-1] - 1}, cycles 1 to {cycles}"
+    tracks = ["" if pd.isna(name) else name for name in work["track"]]
+    first, past = layout.covered(tracks, low.tolist(), high.tolist())
+    horizon = f"{layout.dates[0]} to {layout.dates[-1] - DAY}, cycles 1 to {cycles}"
     faults = {
         "needs a date or a whole cycle": ~(cycle % 1 == 0),
         f"is outside the plan's period, {horizon}": (cycle < 0) | (cycle >= cycles),
