@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import sys
 from contextlib import closing
 
 import moocore
@@ -40,6 +41,9 @@ class Unknown(ZDT1):
         raise OSError("no such file")
 
 
+@pytest.mark.skipif(
+    sys.version_info[:3] == (3, 13, 0), reason="its garbage collector empties a wrapped problem"
+)
 def test_a_wrappers_front_and_one_that_fails_are_not_trusted():
     wrapped = ConstraintsAsObjective(get_problem("g1"))
     with pytest.warns(RailmooWarning, match="give it as the case's `front`"):
