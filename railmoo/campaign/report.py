@@ -41,8 +41,7 @@ def report_files(
     runs, page = tables["runs"], Page(plan.spec.title)
     page.text(
         f"{count(len(runs), 'run')}: {count(len(scored), 'case')}, "
-        f"{count(len(plan.methods), 'algorithm')} "
-        f"and {count(len(plan.spec.seeds), 'seed')}.",
+        f"{count(len(plan.methods), 'algorithm')} and {count(len(plan.spec.seeds), 'seed')}.",
         style="lead",
     )
     if len(failed := runs[runs["status"] == "failed"]):

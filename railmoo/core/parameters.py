@@ -232,7 +232,7 @@ def require_whole_cycles(years: float, cycle_months: float, max_cycles: int) -> 
     cycles = 12 * years / cycle_months
     if abs(cycles - round(cycles)) > 1e-6 or not 1 <= round(cycles) <= max_cycles:
         reason = (
-            f"makes {cycles:g} cycles of cycle_months = {cycle_months:g}; "
-            f"it must make a whole number from 1 to {max_cycles:,}"
+            f"makes {cycles:g} cycles of cycle_months = {cycle_months:g}; it must make a whole "
+            f"number from 1 to {max_cycles:,}"
         )
         raise Invalid("years", reason=reason)

@@ -137,10 +137,8 @@ def breed_bits(
         if _uniform(seed, row) < crossover_rate:
             cut = 1 + int(_uniform(seed, row + 1) * (length - 1))
             split = min(int(np.searchsorted(code.ends, cut, side="right")), width - 1)
-            mother, father = (
-                _encoded(genes[row, split], code, split),
-                _encoded(genes[row + 1, split], code, split),
-            )
+            mother = _encoded(genes[row, split], code, split)
+            father = _encoded(genes[row + 1, split], code, split)
             swapped = (mother ^ father) & ((1 << (code.ends[split] - cut)) - 1)
             genes[row, split] = _decoded(mother ^ swapped, code, split)
             genes[row + 1, split] = _decoded(father ^ swapped, code, split)

@@ -47,12 +47,10 @@ class NotSuchATableError(InputError):
 
 class Table:
     def __init__(self, grid: Grid, wanted: Wanted, options: TableOptions, wording: Wording) -> None:
-        self.name, self.header, self.rows, self.above = (
-            grid.name,
-            grid.header,
-            grid.rows,
-            grid.above,
-        )
+        self.name = grid.name
+        self.header = grid.header
+        self.rows = grid.rows
+        self.above = grid.above
         self.options, self.wording, self.renamed = options, wording, wanted.renamed
         self._grid, self._wanted = grid, dict(wanted.columns)
         found = wanted.locate(grid.header)

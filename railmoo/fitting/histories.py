@@ -140,10 +140,8 @@ def _wide(table: Table, section: Any, notes: list[str]) -> pd.DataFrame:
     dated += [at for at in unused if not table.header[at] and table.text(at, blank_ok=True).any()]
     if others := [table.header[at] for at in unused if at not in dated and table.header[at]]:
         notes.append(f"These columns are not dates and were not used: {', '.join(others)}.")
-    days, bad = (
-        table.header_dates(dated).astype(np.int64),
-        BadPoints(table, len(table) * len(dated)),
-    )
+    days = table.header_dates(dated).astype(np.int64)
+    bad = BadPoints(table, len(table) * len(dated))
     values_mm = np.concatenate([_values(table, at, bad) for at in dated])
     bad.report()
     return pd.DataFrame(

@@ -64,10 +64,8 @@ def analyse_uncertainty(
     """
     if not isinstance(problem, Study):
         raise InputError("uncertainty needs a study with case values; get one from railmoo.load")
-    samples, seed = (
-        whole_number("samples", samples, 8, MAX_SAMPLES),
-        whole_number("seed", seed, 0, MAX_SEED),
-    )
+    samples = whole_number("samples", samples, 8, MAX_SAMPLES)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     if samples & (samples - 1):
         raise InputError(
             f"samples must be a power of 2 for Sobol's sequence; try {1 << samples.bit_length()}"
@@ -189,10 +187,8 @@ def _sobol(
         return np.where(flat[:, None], 0, [found.first_order, found.total_order])[:, :-1, :-1]
 
     resampled = [indices(rng.integers(samples, size=samples)) for _ in range(_RESAMPLES)]
-    (first, total), (low, high) = (
-        indices(np.arange(samples)),
-        np.quantile(resampled, [0.025, 0.975], axis=0),
-    )
+    first, total = indices(np.arange(samples))
+    low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
     columns = {
         "first_order": first,
         "first_low": low[0],

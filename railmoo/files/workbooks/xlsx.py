@@ -43,8 +43,8 @@ def sheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Sheet]:
         size, plain = size + len(xml), plain and not _NEEDS_CARE.search(xml)
         formulas = filter(None, (pattern.search(xml) for pattern in uncomputed if b"<f" in xml))
         faults = (
-            f"cell {formula[1].decode()}: the formula has no stored value; "
-            "open the file in a spreadsheet, recalculate it and save it"
+            f"cell {formula[1].decode()}: the formula has no stored value; open the file in a "
+            "spreadsheet, recalculate it and save it"
             for formula in formulas
         )
         found[title] = list(map(_merged, _MERGED.findall(xml))), next(faults, "")

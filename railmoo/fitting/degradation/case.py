@@ -22,13 +22,11 @@ def fitted_case(
     warnings: list[str],
     latest_mm: Floats,
 ) -> dict[str, Any]:
-    limits, assumptions = (
-        dict(template["limits"]),
-        [
-            "The horizon, discount rate, currency and costs are those of Bressi et al. "
-            "(2021), for 1 km."
-        ],
-    )
+    limits = dict(template["limits"])
+    assumptions = [
+        "The horizon, discount rate, currency and costs are those of Bressi et al. "
+        "(2021), for 1 km."
+    ]
     placeholders = {}
     if options.alert_mm is None or options.max_mm is None:
         origin = "the paper's"
@@ -50,9 +48,9 @@ def fitted_case(
         if options.alert_mm is None:
             limits["alert_mm"] = min(limits["alert_mm"], limits["max_mm"])
         assumptions.append(
-            f"The alert level is {limits['alert_mm']:g} mm and the limit "
-            f"{limits['max_mm']:g} mm. Those not given are {origin}. "
-            "Set your railway's with --alert-mm and --max-mm, or in case.toml."
+            f"The alert level is {limits['alert_mm']:g} mm and the limit {limits['max_mm']:g} mm. "
+            f"Those not given are {origin}. Set your railway's with --alert-mm and --max-mm, or "
+            "in case.toml."
         )
         placeholders = {f"limits.{k}": v for k, v in limits.items() if getattr(options, k) is None}
     else:

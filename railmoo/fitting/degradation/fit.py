@@ -69,10 +69,9 @@ def fit_degradation(data: Source, tampings: Source | None = None, **options: Any
     sections, months = measured["section"].nunique(), len(chain.matrices) * chosen.cycle_months
     notes.insert(
         0,
-        f"{count(len(measured), 'measurement')} of {count(sections, 'section')} give "
-        "matrices up to an age "
-        f"of {count(months, 'month')}. The {100 * chosen.reliability:g}% curve runs from "
-        f"{curve_mm[0]:.3g} to {curve_mm[-1]:.3g} mm.",
+        f"{count(len(measured), 'measurement')} of {count(sections, 'section')} give matrices up "
+        f"to an age of {count(months, 'month')}. The {100 * chosen.reliability:g}% curve runs "
+        f"from {curve_mm[0]:.3g} to {curve_mm[-1]:.3g} mm.",
     )
     summary = {
         "measurements": len(measured),
@@ -149,10 +148,9 @@ def _judge(
         "Each is shared among the paths that could join its ends.",
         f"Jumps: {((length == 1) & (rise > 1)).sum():,} steps of one cycle rise by "
         "several bands. They are kept as seen.",
-        f"Empty rows: {(chain.counts < 0.5).sum():,} of the {chain.counts.size:,} matrix "
-        "rows have no data, and take the row "
-        f"pooled over all ages. Every other row leans on that as on {PRIOR_WEIGHT:g} more "
-        "transitions.",
+        f"Empty rows: {(chain.counts < 0.5).sum():,} of the {chain.counts.size:,} matrix rows "
+        "have no data, and take the row pooled over all ages. Every other row leans on that as on "
+        f"{PRIOR_WEIGHT:g} more transitions.",
         f"The last matrix takes in all later ages, where under {ENOUGH_TRANSITIONS} runs "
         "remain. The case repeats it.",
     ]
@@ -172,7 +170,6 @@ def _judge(
                 else "too hopeful"
             )
             warnings.append(
-                f"The {100 * reliability:g}% curve covers {covered:.0%} of held-out "
-                "values, so it is "
-                f"{verdict}. Narrower bands (--bands-mm) may help."
+                f"The {100 * reliability:g}% curve covers {covered:.0%} of held-out values, so it "
+                f"is {verdict}. Narrower bands (--bands-mm) may help."
             )

@@ -30,9 +30,8 @@ def fill(
     page.heading("Do the curves cover what they claim?")
     page.text(
         f"The sections are split {FOLDS} ways, and each part is checked against curves fitted to "
-        "the rest. Tamping takes the worst sections first, so those that grow old "
-        "flatter any curve. "
-        "The main figure therefore stops at the age by which one run in twenty was tamped."
+        "the rest. Tamping takes the worst sections first, so those that grow old flatter any "
+        "curve. The main figure therefore stops at the age by which one run in twenty was tamped."
     )
     page.table(tables["coverage"])
     if len(tables["coverage"]):

@@ -73,10 +73,8 @@ def cut_runs(
     if cycles.max() > MAX_AGE_CYCLES:
         raise InputError(
             f"{history.name}, row {frame['row'].iloc[int(cycles.argmax())]}: is "
-            f"{cycles.max():,.0f} "
-            "cycles into its run, "
-            f"past the limit of {MAX_AGE_CYCLES}; check the section's dates, or raise "
-            "--cycle-months"
+            f"{cycles.max():,.0f} cycles into its run, past the limit of {MAX_AGE_CYCLES}; check "
+            "the section's dates, or raise --cycle-months"
         )
     frame["age"] = np.floor(cycles + 0.5).astype(int)
     falls = ((change < 0) & ~starts).sum()
@@ -163,7 +161,6 @@ def _starts_fresh(
     )
     warnings.append(
         f"Unknown first age: the first values of {count(opening.sum(), 'section')} follow no "
-        "known tamping. "
-        f"They {done}, {reason} (--first-age)."
+        f"known tamping. They {done}, {reason} (--first-age)."
     )
     return fresh

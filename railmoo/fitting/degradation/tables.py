@@ -132,10 +132,8 @@ def _held_out(
     levels, hits = reliabilities(options), []
     fold = np.random.default_rng(0).permutation(runs["section"].max() + 1) % FOLDS
     for held in range(FOLDS):
-        rest, out = (
-            pairs[fold[pairs["section"]] != held],
-            runs[runs["dated"] & (fold[runs["section"]] == held)],
-        )
+        rest = pairs[fold[pairs["section"]] != held]
+        out = runs[runs["dated"] & (fold[runs["section"]] == held)]
         if out.empty or not (rest["dated"] & (rest["from_age"] >= 0)).any():
             continue
         chain = estimate(rest, len(edges_mm) - 1)

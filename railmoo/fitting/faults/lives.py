@@ -202,7 +202,7 @@ def _has_counts(table: Table) -> bool:
             table.release("count")
             caution(
                 f"{table.name}: the column {header!r} runs 1, 2, 3, so it is taken to number the "
-                f"rows. If it counts lives, say so with "
+                "rows. If it counts lives, say so with "
                 f"{table.wording.advice(('columns', {'count': header}))}."
             )
     return "count" in table

@@ -50,10 +50,8 @@ def fitted_case(
     options: LineOptions,
 ) -> dict[str, Any]:
     """The bundled line supplies what measurements cannot, and each such value is a placeholder."""
-    template, length_km = (
-        bundled_values("line", {}),
-        (sections["to_km"] - sections["from_km"]).sum(),
-    )
+    template = bundled_values("line", {})
+    length_km = (sections["to_km"] - sections["from_km"]).sum()
     middles = ((start.month + months) % 12 + 1 for months in range(0, 12, 3))
     hours = [
         0.0 if month in _WINTER else max(round(_HOURS_PER_KM * length_km), 2.0) for month in middles

@@ -45,10 +45,8 @@ def pool_rates(own: Floats, own_sd: Floats, joined: Flags) -> Pooled:
         start, step = _chain(logs, mean, log_sd, correlation)
         posterior, products = _smooth(likelihood[some], joined[some], start, step, logs - mean)
         spread = (posterior @ (logs - mean) ** 2).sum() + _PRIOR_SECTIONS * _PRIOR_LOG_SD**2
-        mean, log_sd = (
-            float((posterior @ logs).mean()),
-            np.sqrt(spread / (len(posterior) + _PRIOR_SECTIONS)),
-        )
+        mean = float((posterior @ logs).mean())
+        log_sd = np.sqrt(spread / (len(posterior) + _PRIOR_SECTIONS))
         correlation = float(np.clip(products / (pairs + _PRIOR_SECTIONS) / log_sd**2, 0, 0.95))
     posterior, _ = _smooth(likelihood, joined, *_chain(logs, mean, log_sd, correlation), logs)
     rate = posterior @ rates

@@ -53,11 +53,9 @@ def _along_the_line(sections: pd.DataFrame, limit_mm: float) -> Figure:
     tracks = [(str(name), rows) for name, rows in sections.groupby("track")][:_MOST_TRACKS]
     with panels(2 * len(tracks), 1, (9.6, 1 + 3.8 * len(tracks))) as (figure, grid):
         for (name, rows), state, wear in zip(tracks, grid[::2], grid[1::2], strict=True):
-            km, rate, sd = (
-                (rows["from_km"] + rows["to_km"]) / 2,
-                rows["rate_mm_per_year"],
-                rows["rate_sd_mm_per_year"],
-            )
+            km = (rows["from_km"] + rows["to_km"]) / 2
+            rate = rows["rate_mm_per_year"]
+            sd = rows["rate_sd_mm_per_year"]
             state.plot(km, rows["value_mm"], ".", ms=4, color=BLUE, label="At the start")
             state.plot(km, rows["fresh_mm"], ".", ms=2, color=GREY, label="After a tamping")
             state.axhline(limit_mm, color=RED, linestyle="--", label="Limit")

@@ -192,11 +192,9 @@ def _shed(
 ) -> None:
     """Drop about so many hours and so much cost from some cycles, least needed stretch first."""
     sections, rates, width = line.sections, line.rates, plan.shape[1]
-    found, needs, size = (
-        np.empty(((end - start) * width, 3), np.int64),
-        np.empty((end - start) * width),
-        0,
-    )
+    found = np.empty(((end - start) * width, 3), np.int64)
+    needs = np.empty((end - start) * width)
+    size = 0
     for cycle in range(start, end):
         at = 0
         while at < width:
@@ -283,12 +281,10 @@ def _best_stretches(
 def _draw(plans: Flags, line: Line, waits: Floats, tastes: Floats, drift: Floats) -> None:
     """A taste is a share of a section's life, and a set-up's price in km."""
     sections, width = line.sections, plans.shape[2]
-    used, wear, worth, goes_on = (
-        np.empty(width),
-        np.empty(width),
-        np.empty(width),
-        np.empty(width, np.bool_),
-    )
+    used = np.empty(width)
+    wear = np.empty(width)
+    worth = np.empty(width)
+    goes_on = np.empty(width, np.bool_)
     setup_km = line.rates.setup_hours / line.rates.hours_per_km
     for row in range(len(plans)):
         for at in range(width):

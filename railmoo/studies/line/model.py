@@ -167,11 +167,9 @@ def _evaluate(plans: Flags, line: Line, has_rules: bool, out: Floats) -> None:
                 used = km_now * rates.hours_per_km + stretches_now * rates.setup_hours
                 works += cost * cycles.discount[cycle]
                 spent[cycles.year[cycle]] += cost
-                km_tamped, stretches, hours = (
-                    km_tamped + km_now,
-                    stretches + stretches_now,
-                    hours + used,
-                )
+                km_tamped = km_tamped + km_now
+                stretches = stretches + stretches_now
+                hours = hours + used
                 hours_over += (
                     used - cycles.hours[cycle] if used > cycles.hours[cycle] + TOLERANCE else 0
                 )

@@ -40,8 +40,8 @@ def year_in_words(work: pd.DataFrame, layout: Layout) -> str:
     rows, is_first = work[cycles.year[work["cycle"] - 1] == 0], cycles.year == 0
     budget = f" of a budget of {money(cycles.budget[0])}" if np.isfinite(cycles.budget[0]) else ""
     return (
-        f"From {layout.dates[0]} to {layout.dates[is_first.sum()] - DAY}: {len(rows):,} stretches, "
-        f"{show(float(rows['km'].sum()))} km, {show(float(rows['hours'].sum()))} of "
+        f"From {layout.dates[0]} to {layout.dates[is_first.sum()] - DAY}: {len(rows):,} "
+        f"stretches, {show(float(rows['km'].sum()))} km, {show(float(rows['hours'].sum()))} of "
         f"{cycles.hours[is_first].sum():g} tamper hours, and "
         f"{money(rows['cost'].sum(), layout.case.currency)}{budget}."
     )
@@ -52,10 +52,10 @@ def saving_in_words(plan: Mapping[str, Any], due: Mapping[str, Any], currency: s
     amount = money(abs(saved), currency)
     return (
         "Tamping when due means tamping what is about to pass its limit, worst first, with the "
-        "same hours and budget and the best of several margins. This plan costs "
-        f"{amount} ({abs(saved) / (due['present_cost'] or 1):.1%}) "
-        f"{'less' if saved >= 0 else 'more'} than that. On average it leaves "
-        f"{plan['km_above_limit']:.3g} km above the limit, against {due['km_above_limit']:.3g}."
+        f"same hours and budget and the best of several margins. This plan costs {amount} "
+        f"({abs(saved) / (due['present_cost'] or 1):.1%}) {'less' if saved >= 0 else 'more'} than "
+        f"that. On average it leaves {plan['km_above_limit']:.3g} km above the limit, against "
+        f"{due['km_above_limit']:.3g}."
     )
 
 

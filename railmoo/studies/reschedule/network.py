@@ -102,10 +102,8 @@ class Network:
 def _rails(case: RescheduleCase) -> model.Rails:
     traffic, level = np.unique([arc.mgt_per_year for arc in case.arcs], return_inverse=True)
     mgt = np.outer(traffic, np.arange(case.period.days + 1)) / DAYS_PER_YEAR
-    curves, uninspected = (
-        np.empty((*mgt.shape, len(case.defects), 3)),
-        np.empty((len(mgt), len(case.defects))),
-    )
+    curves = np.empty((*mgt.shape, len(case.defects), 3))
+    uninspected = np.empty((len(mgt), len(case.defects)))
     for index, defect in enumerate(case.defects.values()):
         detection = tuple(dict(defect.detection or case.detection).values())
         curves[:, :, index], uninspected[:, index] = model.defect_curves(
@@ -120,9 +118,8 @@ def _rails(case: RescheduleCase) -> model.Rails:
     loss = total_cost(case.costs.break_repair) - total_cost(case.costs.defect_repair)
     if (loss < 0).any():
         raise InputError(
-            f"costs.break_repair: on arc {case.arcs[loss.argmin()].name} a break would "
-            "cost less than "
-            "a defect, so more breaks would look safer; correct the two repairs"
+            f"costs.break_repair: on arc {case.arcs[loss.argmin()].name} a break would cost less "
+            "than a defect, so more breaks would look safer; correct the two repairs"
         )
     return model.Rails(
         curves,

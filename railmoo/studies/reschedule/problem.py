@@ -173,10 +173,10 @@ class Reschedule(Study[RescheduleCase]):
         if not unrelated:
             return []
         return [
-            f"Moving trip {', '.join(unrelated)} does not shorten the gap that the "
-            "disruption left. It "
-            "improves the schedule as planned, and breaks after the period's end are not counted. "
-            "To search only near the disruption, set search.within_days and search.shift_any_trip."
+            f"Moving trip {', '.join(unrelated)} does not shorten the gap that the disruption "
+            "left. It improves the schedule as planned, and breaks after the period's end are not "
+            "counted. To search only near the disruption, set search.within_days and "
+            "search.shift_any_trip."
         ]
 
     def broken_limits(self, plan: Plan) -> list[str]:

@@ -124,10 +124,8 @@ def strategies(network: Network) -> Ints:
     """One plan an action, for every disruption alike: wait; join the next trip that can take the
     arcs; shift their next inspection to the middle of its neighbours; or add a trip in the middle
     of the gap. The first three are the paper's. Where one is not possible, it waits."""
-    plans, end = (
-        np.zeros((4, len(network.disrupted_day), 3), dtype=np.int64),
-        network.case.period.days,
-    )
+    plans = np.zeros((4, len(network.disrupted_day), 3), dtype=np.int64)
+    end = network.case.period.days
     for index, (disruption, day) in enumerate(
         zip(network.case.disruptions, network.disrupted_day, strict=True)
     ):

@@ -175,11 +175,9 @@ def _merge(
             held[mine, 0] < cost or (held[mine, 0] == cost and held[mine, 1] <= total)
         ):
             if held[mine, 1] < lowest:
-                out[count, 0], out[count, 1], out[count, 2] = (
-                    held[mine, 0],
-                    held[mine, 1],
-                    held[mine, 2],
-                )
+                out[count, 0] = held[mine, 0]
+                out[count, 1] = held[mine, 1]
+                out[count, 2] = held[mine, 2]
                 count, lowest = count + one, held[mine, 1] - SAME_SUM_MM
             mine += one
         if total < lowest:

@@ -106,12 +106,10 @@ def _growth(cracks: Chain, months: float) -> Matrix:
         p14 = p14 * x + cracks.series[k, 1]
         p24 = p24 * x + cracks.series[k, 2]
         p34 = p34 * x + cracks.series[k, 3]
-    p33, p23, p13, p03 = (
-        1 - p34,
-        r2 / r3 * (p34 - p24),
-        r1 / r3 * (p24 - p14),
-        r0 / r3 * (p14 - p04),
-    )
+    p33 = 1 - p34
+    p23 = r2 / r3 * (p34 - p24)
+    p13 = r1 / r3 * (p24 - p14)
+    p03 = r0 / r3 * (p14 - p04)
     p22 = p33 + (r3 - r2) / r2 * p23
     p12 = r1 / r2 * p23 + (r3 - r1) / r2 * p13
     p02 = r0 / r2 * p13 + (r3 - r0) / r2 * p03

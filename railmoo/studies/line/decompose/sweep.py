@@ -114,10 +114,8 @@ class _Sweep:
         usual = np.where(self._known_values[0] > 0, self._known_values[0], 1.0)
         weights = usual[0] * np.array(leanings[: len(usual)]) / usual
         problem = weighted(layout, dict(zip(self._objectives, weights.tolist(), strict=True)))
-        slots, plan = (
-            problem.cycle[:-1],
-            self._known[(self._known_values @ weights).argmin()].copy(),
-        )
+        slots = problem.cycle[:-1]
+        plan = self._known[(self._known_values @ weights).argmin()].copy()
         effort = self._request.settings.effort * (1 if leaning else _EFFORT_ON_CHEAPEST)
         fallback = np.ascontiguousarray(plan[slots][:, layout.group_starts].T)
         answer = solve_weighting(problem, fallback, effort, rng, self.stop.is_set)
