@@ -10,10 +10,7 @@ from railmoo.algorithms.base import ArrayAlgorithm
 from railmoo.algorithms.registry import EXACT, SEARCHES
 from railmoo.campaign.fingerprint import fingerprint
 from railmoo.campaign.own_code import constructed, is_import_path, pickled
-from railmoo.campaign.spec import (
-    AlgorithmEntry,
-    Spec,
-)
+from railmoo.campaign.spec import AlgorithmEntry, Spec
 from railmoo.core.operators import operators
 from railmoo.errors import InputError
 
@@ -49,44 +46,51 @@ def method_of(entry: AlgorithmEntry, spec: Spec, folder: Path) -> Method:
         return _imported_method(entry, spec)
     if entry.name is None:
         raise InputError("name: is missing; give it, or `fronts` for runs that were made elsewhere")
-    algorithm, settings, label = entry.name, entry.settings, entry.label
-    if imported := is_import_path(algorithm, folder):
-        algorithm = cases.import_object(algorithm, folder)
-        label = label or entry.name.partition(":")[2]
-    if isinstance(algorithm, type) or (imported and callable(algorithm)):
-        keywords = (operators(informed=spec.informed) if entry.operators else {}) | settings
-        algorithm, settings = constructed(algorithm, keywords), {}
-    elif entry.operators:
-        raise InputError("operators: goes with a class; named algorithms and objects have theirs")
+    algorithm, settings = _made(entry, spec.informed, folder)
+    if not spec.informed:
+        algorithm, settings = _uninformed(algorithm, settings)
     name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
-    if not spec.informed and isinstance(algorithm, str) and name in SEARCHES:
-        settings = {"informed": False} | settings
-    elif not spec.informed and isinstance(algorithm, ArrayAlgorithm):
-        algorithm = copy.deepcopy(algorithm)
-        algorithm.settings = algorithm.settings.model_copy(update={"informed": False})
+    is_exact = isinstance(algorithm, str) and name in EXACT
     newest = _newest_revision(algorithm)
     revision = entry.revision or newest
     if revision > newest:
         raise InputError(f"revision: the newest of {name} is {newest}")
-    identity = (
-        (entry.key, entry.settings, *([] if spec.informed else [False])) if entry.key else algorithm
-    )
+
+    # The usual values add nothing to the key, so that it finds the runs of earlier releases.
+    if_uninformed, if_revised = [] if spec.informed else [False], [revision] if revision > 1 else []
+    identity = (entry.key, entry.settings, *if_uninformed) if entry.key else algorithm
+    written = entry.name if isinstance(entry.name, str) else name
     return Method(
-        label or name,
-        algorithm,
-        settings,
-        None
-        if isinstance(algorithm, str) and name in EXACT
-        else entry.evaluations or spec.evaluations,
-        {
-            "name": entry.name if isinstance(entry.name, str) else name,
-            "revision": revision,
-            "settings": entry.settings,
-        },
-        fingerprint(identity, sorted(settings.items()), *([revision] if revision > 1 else [])),
-        pickled((algorithm, settings)),
+        label=entry.label or written.rpartition(":")[2],
+        algorithm=algorithm,
+        settings=settings,
+        evaluations=None if is_exact else entry.evaluations or spec.evaluations,
+        about={"name": written, "revision": revision, "settings": entry.settings},
+        key=fingerprint(identity, sorted(settings.items()), *if_revised),
+        payload=pickled((algorithm, settings)),
         is_retired=revision < newest,
     )
+
+
+def _made(entry: AlgorithmEntry, informed: bool, folder: Path) -> tuple[Any, dict[str, Any]]:
+    """A name with its settings, or an object. A class is made into one with its settings."""
+    is_path = is_import_path(entry.name, folder)
+    named = cases.import_object(entry.name, folder) if is_path else entry.name
+    if isinstance(named, type) or (is_path and callable(named)):
+        keywords = (operators(informed=informed) if entry.operators else {}) | entry.settings
+        return constructed(named, keywords), {}
+    if entry.operators:
+        raise InputError("operators: goes with a class; named algorithms and objects have theirs")
+    return named, entry.settings
+
+
+def _uninformed(algorithm: Any, settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    if isinstance(algorithm, str) and algorithm in SEARCHES:
+        return algorithm, {"informed": False} | settings
+    if isinstance(algorithm, ArrayAlgorithm):
+        algorithm = copy.deepcopy(algorithm)
+        algorithm.settings = algorithm.settings.model_copy(update={"informed": False})
+    return algorithm, settings
 
 
 def _newest_revision(algorithm: Any) -> int:

@@ -52,12 +52,12 @@ def _check_keywords(kind: type[Any], keywords: Mapping[str, Any]) -> None:
 
 def pickled(value: Any) -> bytes:
     """With the code of the user's own modules inside, as a worker may not have their files."""
+    skipped = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     local = [
-        m
-        for name, m in list(sys.modules.items())
-        if name != "__main__" and name == getattr(m, "__name__", None) and is_local(m)
+        module
+        for name, module in list(sys.modules.items())
+        if name not in skipped and name == getattr(module, "__name__", None) and is_local(module)
     ]
-    local = [m for m in local if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     for module in local:
         cloudpickle.register_pickle_by_value(module)
     try:

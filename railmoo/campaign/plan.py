@@ -121,26 +121,23 @@ def _plan(spec: Spec, folder: Path) -> Plan:
     for index, case in entries:
         sweep = spec.sweep | case.sweep
         for values in itertools.product(*sweep.values()):
+            swept = dict(zip(sweep, values, strict=True))
             with located(f"cases[{index}]"):
-                scenarios.append(
-                    _scenario(case, dict(zip(sweep, values, strict=True)), methods, spec, folder)
-                )
-    labels: dict[str, list[Any]] = {
-        "cases": [each.label for each in scenarios],
-        "algorithms": [each.label for each in methods],
-        "seeds": spec.seeds,
-    }
-    for key, names in labels.items():
-        name, times = Counter(names).most_common(1)[0]
-        if times > 1:
-            raise InputError(
-                f"{key}: {name!r} is there twice; remove "
-                f"one{'' if key == 'seeds' else ', or give it a label'}"
-            )
+                scenarios.append(_scenario(case, swept, methods, spec, folder))
+    algorithms = [each.label for each in methods]
+    _require_once("cases", [each.label for each in scenarios], "remove one, or give it a label")
+    _require_once("algorithms", algorithms, "remove one, or give it a label")
+    _require_once("seeds", spec.seeds, "remove one")
     if spec.baseline is not None:
         with located("baseline"):
-            require_known("algorithm", spec.baseline, labels["algorithms"])
+            require_known("algorithm", spec.baseline, algorithms)
     return Plan(spec, scenarios, methods, method_of(AlgorithmEntry(name="exact"), spec, folder))
+
+
+def _require_once(key: str, names: list[Any], remedy: str) -> None:
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{key}: {name!r} is there twice; {remedy}")
 
 
 def _expanded(entry: CaseEntry) -> list[CaseEntry]:
@@ -185,20 +182,20 @@ def _scenario(
     instance = task.study and instances.instance_like(task.study)
     is_frozen = instance is not None and instance.name == task.name
     return Scenario(
-        label,
-        base,
-        swept,
-        task.case(),
-        task.labels,
-        task.encoding.size,
-        task.obstacle("exact") is None and not is_frozen and given_front is None,
-        _problem_key(task, entry, swept),
-        {name: own.revision for name, own in task.own_methods.items()},
-        pickled(task.problem),
-        str(folder.absolute()),
-        given_front,
-        instance,
-        imported,
+        label=label,
+        base_label=base,
+        swept=swept,
+        values=task.case(),
+        objectives=task.labels,
+        size=task.encoding.size,
+        has_exact=task.obstacle("exact") is None and not is_frozen and given_front is None,
+        key=_problem_key(task, entry, swept),
+        own_revisions={name: own.revision for name, own in task.own_methods.items()},
+        payload=pickled(task.problem),
+        folder=str(folder.absolute()),
+        given_front=given_front,
+        instance=instance,
+        imported=imported,
     )
 
 

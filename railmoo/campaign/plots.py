@@ -18,20 +18,13 @@ _MAX_PANELS = 6
 
 
 def convergence(scored: Scored) -> Figure:
-    with canvas(
-        f"Convergence: {scored.scenario.label}", "Evaluations", f"{_RATIO}: median and quartiles"
-    ) as (figure, axes):
+    title = f"Convergence: {scored.scenario.label}"
+    with canvas(title, "Evaluations", f"{_RATIO}: median and quartiles") as (figure, axes):
         for name, curve in scored.convergence().groupby("algorithm", sort=False):
             spent = curve["evaluations"].clip(lower=1)
             (line,) = axes.plot(spent, curve["median"], ".-", ms=4, label=short(name))
-            axes.fill_between(
-                spent,
-                curve["lower_quartile"],
-                curve["upper_quartile"],
-                color=line.get_color(),
-                alpha=0.2,
-                linewidth=0,
-            )
+            quartiles = curve["lower_quartile"], curve["upper_quartile"]
+            axes.fill_between(spent, *quartiles, color=line.get_color(), alpha=0.2, linewidth=0)
         plain_log_axis(axes)
     return figure
 
@@ -41,12 +34,8 @@ def boxes(scored: Scored, indicator: str) -> Figure:
         str(name): runs[indicator][np.isfinite(runs[indicator])].round(9)
         for name, runs in scored.runs.groupby("algorithm", sort=False)
     }
-    with canvas(
-        f"Final fronts: {scored.scenario.label}", LABELS[indicator], "", _height(samples)
-    ) as (
-        figure,
-        axes,
-    ):
+    title = f"Final fronts: {scored.scenario.label}"
+    with canvas(title, LABELS[indicator], "", _height(samples)) as (figure, axes):
         box_plot(axes, samples)
         axes.locator_params(axis="x", nbins=6)
     return figure
@@ -71,12 +60,8 @@ def attainment(scored: Scored, fronts: Mapping[str, list[Floats]]) -> Figure:
 
 def times(scored: Scored, exact_name: str) -> Figure:
     medians = scored.runs.groupby("algorithm", sort=False)["seconds"].median().dropna()
-    with canvas(
-        f"Time: {scored.scenario.label}",
-        "Seconds for a run, on one thread (median)",
-        "",
-        _height(medians),
-    ) as (figure, axes):
+    title, unit = f"Time: {scored.scenario.label}", "Seconds for a run, on one thread (median)"
+    with canvas(title, unit, "", _height(medians)) as (figure, axes):
         places = range(len(medians))
         axes.barh(places, medians, height=0.6, color=COLOURS)
         axes.set_yticks(places, [short(name, 30) for name in medians.index])
@@ -102,9 +87,8 @@ def sweep(chosen: pd.DataFrame, keys: list[str], figures: list[str], title: str)
         for axes, name in zip(grid, figures, strict=False):
             for label, part in chosen.groupby(others, sort=False):
                 at = across[part.index] if numeric else across[part.index].map(ticks.index)
-                axes.plot(
-                    at.sort_values(), part[name][at.sort_values().index], "o-", ms=4, label=label
-                )
+                at = at.sort_values()
+                axes.plot(at, part[name][at.index], "o-", ms=4, label=label)
             if not numeric:
                 axes.set_xticks(range(len(ticks)), [short(tick, 12) for tick in ticks])
             axes.set_title(short(name, 26), fontsize=9)

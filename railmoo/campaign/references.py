@@ -46,7 +46,8 @@ def _own_front(scenario: Scenario) -> Floats | None:
     needs_directions = objectives > 3 and type(problem) in (DTLZ1, DTLZ2, DTLZ3, DTLZ4)
     try:
         with warnings.catch_warnings(action="ignore"):
-            front = problem.pareto_front(*[directions(objectives, _DIRECTIONS)] * needs_directions)
+            arguments = [directions(objectives, _DIRECTIONS)] if needs_directions else []
+            front = problem.pareto_front(*arguments)
         if front is None:
             return None
         front = np.array(front, dtype=float)

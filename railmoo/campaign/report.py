@@ -75,12 +75,9 @@ def report_files(
             f"Only the first {MAX_CASES_DRAWN} cases are drawn. The CSV files have them all.",
             style="warning",
         )
-    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
-    return (
-        page.files()
-        | files
-        | {f"{name}.tex": latex_bytes(tables[name]) for name in _AS_LATEX if name in tables}
-    )
+    as_csv = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    as_latex = {f"{name}.tex": latex_bytes(tables[name]) for name in _AS_LATEX if name in tables}
+    return page.files() | as_csv | as_latex
 
 
 def _comparison(
@@ -115,11 +112,8 @@ def _sweeps(page: Page, plan: Plan, scored: list[Scored]) -> None:
         table, keys = sweep_table(group), list(group[0].scenario.swept)
         page.heading(f"The {plan.spec.rule} plan as {base} is swept")
         if figures := [name for name in table.select_dtypes("number") if name not in keys]:
-            page.figure(
-                f"sweep{number}",
-                plots.sweep(table, keys, list(map(str, figures)), f"The chosen plan: {base}"),
-                pdf=True,
-            )
+            drawn = plots.sweep(table, keys, list(map(str, figures)), f"The chosen plan: {base}")
+            page.figure(f"sweep{number}", drawn, pdf=True)
         page.table(table.drop(columns="case"))
 
 
@@ -152,11 +146,8 @@ def _case(
         }
         page.figure(f"{name}-attainment", plots.attainment(scored, fronts), pdf=True)
     enumerated = scored.exact is not None and scored.exact.evaluations == scenario.size
-    page.figure(
-        f"{name}-times",
-        plots.times(scored, "Enumeration" if enumerated else "Exact method"),
-        pdf=True,
-    )
+    exact_name = "Enumeration" if enumerated else "Exact method"
+    page.figure(f"{name}-times", plots.times(scored, exact_name), pdf=True)
     if scored.exact and scenario.size and not enumerated:
         page.text(
             f"Enumeration would have to try about 10^{int(math.log10(scenario.size))} plans, "

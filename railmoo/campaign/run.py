@@ -163,7 +163,7 @@ def _summarise(
             )
     if len(made_with) > 1:
         warn(
-            f"the runs were made with different versions ({'; '.join(made_with)}). For "
-            "one, use a new folder."
+            f"the runs were made with different versions ({'; '.join(made_with)}). To compare "
+            "runs of one version, use a new folder."
         )
     return tables

@@ -112,7 +112,7 @@ def score(plan: Plan, scenario: Scenario, store: Store) -> Scored:
 
 def _past_budget(scenario: Scenario, method: Method, run: Record) -> str:
     is_past = scenario.has_budget(method) and run.evaluations > (method.evaluations or 0)
-    return "An earlier release let it pass its budget, and all of it is scored." * is_past
+    return "An earlier release let it pass its budget, and all of it is scored." if is_past else ""
 
 
 def _worst(store: Store, keys: list[str], n_objectives: int) -> Floats:
@@ -121,18 +121,18 @@ def _worst(store: Store, keys: list[str], n_objectives: int) -> Floats:
 
 
 class _Pooled(NamedTuple):
-    genes: Floats
+    origins: Floats
+    """Of each point: its run, and its row in that run's front."""
     objectives: Floats
 
 
 def _pooled(store: Store, keys: list[str], n_objectives: int) -> _Pooled:
-    """The front of some runs together. Each point's two genes are its run and its row there."""
+    """The front of some runs together."""
     rows = np.empty((0, 2 + n_objectives))
     for index, key in enumerate(keys):
         if size := len(objectives := store.objectives(key)):
-            rows = np.vstack(
-                [rows, np.column_stack([np.full(size, index), np.arange(size), objectives])]
-            )
+            points = np.column_stack([np.full(size, index), np.arange(size), objectives])
+            rows = np.vstack([rows, points])
             rows = rows[distinct_front(rows[:, 2:])]
     return _Pooled(rows[:, :2], rows[:, 2:])
 
@@ -155,11 +155,10 @@ def _quartiles(traces: list[Floats], spent: int) -> pd.DataFrame:
 def _chosen(
     plan: Plan, scenario: Scenario, store: Store, sources: list[str], pooled: _Pooled
 ) -> dict[str, Any]:
-    if not len(pooled.genes):
+    if not len(pooled.origins):
         return {}
     rule = plan.spec.rule
-    run, row = pooled.genes[
-        best(pooled.objectives, rule, check_rule(rule, list(scenario.objectives), None))
-    ].astype(int)
+    shares = check_rule(rule, list(scenario.objectives), None)
+    run, row = pooled.origins[best(pooled.objectives, rule, shares)].astype(int)
     table = read_own_table(store.folder / store.front_name(sources[run]))
     return {name: table.as_typed(position)[row] for position, name in enumerate(table.header)}

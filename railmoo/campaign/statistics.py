@@ -28,23 +28,13 @@ def medians(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (case, algorithm), group in runs.groupby(["case", "algorithm"], sort=False):
         outside = int(stats.binom.ppf((1 - CONFIDENCE) / 2, len(group), 0.5))
+        counts = len(group), (group["status"] == "ok").sum()
         for indicator in [*indicators_in(runs), "seconds"]:
             values = np.sort(group[indicator].to_numpy())
             ends = (values[outside - 1], values[-outside]) if outside else (np.nan, np.nan)
-            rows.append(
-                (
-                    case,
-                    algorithm,
-                    indicator,
-                    len(group),
-                    (group["status"] == "ok").sum(),
-                    np.median(values),
-                    *ends,
-                )
-            )
-    return pd.DataFrame(
-        rows, columns=["case", "algorithm", "indicator", "runs", "ok", "median", "low", "high"]
-    )
+            rows.append((case, algorithm, indicator, *counts, np.median(values), *ends))
+    columns = ["case", "algorithm", "indicator", "runs", "ok", "median", "low", "high"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def holm(p_values: Floats) -> Floats:
@@ -71,25 +61,28 @@ def pairwise(runs: pd.DataFrame, baseline: str | None = None) -> pd.DataFrame:
         pairs = list(itertools.combinations(samples, 2))
         if baseline is not None:
             pairs = [(name, baseline) for name in samples if name != baseline]
-        tests = []
-        for first, second in pairs:
-            a, b = samples[first], samples[second]
-            u, p = stats.mannwhitneyu(a, b) if np.ptp([*a, *b]) else (len(a) * len(b) / 2, 1.0)
-            tests.append((case, indicator, first, second, u / (len(a) * len(b)), p))
-        adjusted = holm(np.array([test[-1] for test in tests]))
-        for test, p in zip(tests, adjusted, strict=True):
-            rows.append((*test, p, "" if p >= 1 - CONFIDENCE else test[2 if test[4] > 0.5 else 3]))
-    return pd.DataFrame(
-        rows, columns=["case", "indicator", "first", "second", "a12", "p_value", "p_holm", "better"]
-    )
+        tests = [_mann_whitney(samples[first], samples[second]) for first, second in pairs]
+        adjusted = holm(np.array([p_value for _, p_value in tests]))
+        for (first, second), (a12, p_value), p_holm in zip(pairs, tests, adjusted, strict=True):
+            better = "" if p_holm >= 1 - CONFIDENCE else first if a12 > 0.5 else second
+            rows.append((case, indicator, first, second, a12, p_value, p_holm, better))
+    columns = ["case", "indicator", "first", "second", "a12", "p_value", "p_holm", "better"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _mann_whitney(first: Floats, second: Floats) -> tuple[float, float]:
+    """The effect size and the p-value."""
+    if not np.ptp([*first, *second]):
+        return 0.5, 1.0
+    wins, p_value = stats.mannwhitneyu(first, second)
+    return wins / (len(first) * len(second)), p_value
 
 
 def friedman(summary: pd.DataFrame) -> pd.DataFrame:
     """Mean ranks of the first indicator's median. The test needs three algorithms and two cases."""
     indicator = summary["indicator"].iloc[0]
-    table = summary[summary["indicator"] == indicator].pivot(
-        index="case", columns="algorithm", values="median"
-    )
+    own = summary[summary["indicator"] == indicator]
+    table = own.pivot(index="case", columns="algorithm", values="median")
     ranks = merit(table, indicator).rank(axis=1, ascending=False)
     statistic = p_value = np.nan
     if len(ranks) > 1 and ranks.shape[1] > 2 and ranks.std(axis=1).any():

@@ -51,21 +51,13 @@ def _read(
     path: Path, objectives: list[str], capped: list[str], options: TableOptions
 ) -> tuple[pd.DataFrame, list[str]]:
     """A table with the columns that matter as numbers. The rest stay as typed."""
-    known = (
-        []
-        if objectives
-        else [list(cases.study_class(s).objectives) for s in cases.bundled_studies()]
-    )
-    wanted = [Column(name, kind="as written") for name in dict.fromkeys([*objectives, *capped])]
-    table = read_table(
-        path,
-        wanted
-        + [
-            Column(n, required=False, kind="as written")
-            for n in {n for pair in known for n in pair}
-        ],
-        options,
-    )
+    studies = [] if objectives else cases.bundled_studies()
+    known = [list(cases.study_class(name).objectives) for name in studies]
+    named = dict.fromkeys([*objectives, *capped])
+    possible = dict.fromkeys(name for pair in known for name in pair)
+    wanted = [Column(name, kind="as written") for name in named]
+    wanted += [Column(name, required=False, kind="as written") for name in possible]
+    table = read_table(path, wanted, options)
     objectives = objectives or next((pair for pair in known if all(n in table for n in pair)), [])
     if not objectives:
         raise InputError(

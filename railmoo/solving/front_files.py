@@ -59,9 +59,8 @@ def joined_front(short: Table, long: Table | None, kinds: dict[str, Kind]) -> pd
 def _from_long(long: Table, kind: dict[str, dict[str, Simple]], plans: int) -> "pd.Series[Any]":
     ((form, kinds),) = kind.items()
     first = next(iter(kinds))
-    own = (
-        long.text(_position(long, first), blank_ok=True) != ""
-    )  # other plan columns leave it empty
+    # The rows of other plan columns leave this one's cells empty.
+    own = long.text(_position(long, first), blank_ok=True) != ""
     rows = pd.DataFrame({n: _column(long, n, each, own) for n, each in kinds.items()})
     numbers = _column(long, NUMBER_COLUMN, "int", own)
     if ((numbers < 1) | (numbers > plans)).any():

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 2
 RESULT_FILES = ("front.csv", "run.json", "front.png", "report.html")
+_SUMMARISED = ["name", "objectives", "algorithm", "settings", "seed", "evaluations", "exact"]
+_SUMMARISED += ["interrupted", "bounds", "operators"]
 
 
 @cache
@@ -141,17 +143,7 @@ def plot_fronts(results: Mapping[str, Result]) -> "Figure":
 
 
 def summary(result: Result) -> dict[str, Any]:
-    keys: tuple[str, ...] = (
-        "name",
-        "objectives",
-        "algorithm",
-        "settings",
-        "seed",
-        "evaluations",
-        "exact",
-    )
-    keys += ("interrupted", "bounds", "operators")
-    return {key: getattr(result, key) for key in keys} | {"plans": len(result.front)}
+    return {key: getattr(result, key) for key in _SUMMARISED} | {"plans": len(result.front)}
 
 
 def choice_of(
