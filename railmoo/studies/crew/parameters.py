@@ -115,11 +115,8 @@ class CrewCase(Case):
         states, levels = len(self.risk_table), len(self.risk_costs)
         for index, row in enumerate(self.risk_table):
             if len(row) != len(self.risk_table[0]) or max(row) > levels:
-                raise Invalid(
-                    "risk_table",
-                    index,
-                    reason=f"must be as long as the first row, with risk levels from 1 to {levels}",
-                )
+                reason = f"must be as long as the first row, with risk levels from 1 to {levels}"
+                raise Invalid("risk_table", index, reason=reason)
         for key, shares in (("speeds", self.speeds), ("belief", self.belief or self.speeds)):
             if len(shares) != len(self.transitions):
                 raise Invalid(
@@ -129,31 +126,18 @@ class CrewCase(Case):
         for speed, matrices in self.transitions.items():
             for action, matrix in matrices:
                 if len(matrix) != states or any(len(row) != states for row in matrix):
-                    raise Invalid(
-                        "transitions",
-                        speed,
-                        action,
-                        reason=f"must be {states} by {states}, as risk_table has {states} states",
-                    )
+                    reason = f"must be {states} by {states}, as risk_table has {states} states"
+                    raise Invalid("transitions", speed, action, reason=reason)
                 for index, row in enumerate(matrix):
-                    require_unit_sum(
-                        row,
-                        "transitions",
-                        speed,
-                        action,
-                        index,
-                        what=f"the row of state {index + 1}",
-                    )
+                    what = f"the row of state {index + 1}"
+                    require_unit_sum(row, "transitions", speed, action, index, what=what)
 
     def _check_sections(self) -> None:
         require_distinct((section.name for section in self.sections), "sections")
         states, grades = len(self.risk_table), len(self.risk_table[0])
         if self.rcm and len(set(self.rcm.thresholds)) != grades - 1:
-            raise Invalid(
-                "rcm",
-                "thresholds",
-                reason=f"needs {grades - 1} different values, for {grades} criticalities",
-            )
+            reason = f"needs {grades - 1} different values, for {grades} criticalities"
+            raise Invalid("rcm", "thresholds", reason=reason)
         for row, section in enumerate(self.sections):
             for column, most in (("state", states), ("criticality", grades)):
                 if (getattr(section, column) or 1) > most:
@@ -163,9 +147,5 @@ class CrewCase(Case):
             )
             for column in needed:
                 if getattr(section, column) is None:
-                    raise Invalid(
-                        "sections",
-                        row,
-                        column,
-                        reason="is empty; give a criticality, or [rcm] and each of its factors",
-                    )
+                    reason = "is empty; give a criticality, or [rcm] and each of its factors"
+                    raise Invalid("sections", row, column, reason=reason)

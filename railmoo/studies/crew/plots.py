@@ -19,19 +19,15 @@ def risk(cost_by_period: Floats, setting: str) -> Figure:
 
 
 def policies(mean_by_run: Floats, setting: str) -> Figure:
-    with canvas(f"Runs by policy ({setting})", "Mean risk a period, in a run", "", height=3.4) as (
-        figure,
-        axes,
-    ):
+    title = f"Runs by policy ({setting})"
+    with canvas(title, "Mean risk a period, in a run", "", height=3.4) as (figure, axes):
         box_plot(axes, dict(zip(POLICIES, mean_by_run, strict=True)))
     return figure
 
 
 def belief(belief_by_period: Floats, truth: Mapping[str, float]) -> Figure:
-    with canvas("The closed loop's belief over time", "Period", "Mean belief in a speed") as (
-        figure,
-        axes,
-    ):
+    title = "The closed loop's belief over time"
+    with canvas(title, "Period", "Mean belief in a speed") as (figure, axes):
         for (speed, share), beliefs in zip(truth.items(), belief_by_period.T, strict=True):
             (curve,) = axes.plot(beliefs, label=speed)
             axes.axhline(share, color=curve.get_color(), linestyle=":")

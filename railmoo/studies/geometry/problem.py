@@ -50,9 +50,8 @@ class Geometry(Study[GeometryCase]):
         case = self.case
         self._free = case.search.plan == "calendar"
         self.plan_columns = ["months" if self._free else "interval_months"]
-        self._season = (
-            case.season.first_month - 1 + np.arange(case.season.span_months + 1)
-        ) % 12 + 1
+        since_january = case.season.first_month - 1 + np.arange(case.season.span_months + 1)
+        self._season = since_january % 12 + 1
         self._cycle_mgt = float(case.mgt_per_year * case.preventive_years)
         self._lives = {name: model.life(dict(values)) for name, values in case.faults}
 
@@ -83,11 +82,8 @@ class Geometry(Study[GeometryCase]):
 
     def present(self, plans: Columns) -> Mapping[str, Any]:
         if self._free:
-            return {
-                "months": pd.Series(
-                    [self._season[row].tolist() for row in plans["inspect"]], dtype=object
-                )
-            }
+            months = [self._season[row].tolist() for row in plans["inspect"]]
+            return {"months": pd.Series(months, dtype=object)}
         return plans
 
     def compute(self, plans: Columns) -> Columns:
@@ -100,16 +96,12 @@ class Geometry(Study[GeometryCase]):
             np.full(len(faults), model.fault_probability(self._lives[k], mgt)) for k in "bc"
         )
         years, km = case.preventive_years, case.length_km
+        corrected_km = c_fault * case.corrective_share * km
+        preventive = km * costs.preventive_tamping_per_km / mgt
         parts = {
             "inspection_cost_per_mgt": inspections * years * km * costs.inspection_per_km / mgt,
-            "preventive_cost_per_mgt": np.full(
-                len(faults), km * costs.preventive_tamping_per_km / mgt
-            ),
-            "corrective_cost_per_mgt": c_fault
-            * case.corrective_share
-            * km
-            * costs.corrective_tamping_per_km
-            / mgt,
+            "preventive_cost_per_mgt": np.full(len(faults), preventive),
+            "corrective_cost_per_mgt": corrected_km * costs.corrective_tamping_per_km / mgt,
             "accident_cost_per_mgt": faults * years * costs.accident / mgt,
         }
         return {

@@ -124,19 +124,19 @@ def _move(plans: Flags, open_cycles: Ints, joined: Flags, draws: Floats) -> None
             found = at
             while found < width and not tamped[found]:
                 found += 1
-            if kind < 0.2 or found == width:
+            if kind < 0.2 or found == width:  # add a stretch
                 tamped[at : at + reach] = True
             else:
                 first, past = _stretch_around(tamped, joined, found)
-                if kind < 0.3:
+                if kind < 0.3:  # lengthen the next one, at either end
                     tamped[max(first - reach, 0) : first] = True
                 elif kind < 0.4:
                     tamped[past : past + reach] = True
-                elif kind < 0.47:
+                elif kind < 0.47:  # shorten it, at either end
                     tamped[first : min(first + reach, past)] = False
                 elif kind < 0.54:
                     tamped[max(past - reach, first) : past] = False
-                else:
+                else:  # drop it, and mostly put it in a later or an earlier cycle
                     tamped[first:past] = False
                     other = slot + (reach + 1) // 2 * (1 if kind < 0.81 else -1)
                     if kind > 0.62 and 0 <= other < len(open_cycles):
@@ -228,15 +228,8 @@ def _trim(plans: Flags, line: Line, least: Flags) -> None:
             hours, cost = _usage(plan[cycle], line)
             for attempt in range(3):
                 if hours > cycles.hours[cycle] + TOLERANCE:
-                    _shed(
-                        plan,
-                        line,
-                        least,
-                        cycle,
-                        cycle + 1,
-                        hours - cycles.hours[cycle] - TOLERANCE,
-                        0.0,
-                    )
+                    too_many = hours - cycles.hours[cycle] - TOLERANCE
+                    _shed(plan, line, least, cycle, cycle + 1, too_many, 0.0)
                     for at in range(plan.shape[1] if attempt == 2 else 0):
                         plan[cycle, at] = least[cycle, at]
                     hours, cost = _usage(plan[cycle], line)

@@ -102,6 +102,11 @@ def values_mm(plan: Flags, line: Line) -> Floats:
     return np.array(values)
 
 
+def life_used(values_mm: Floats, sections: Sections) -> Floats:
+    """The share of the way from each section's fresh value to its limit."""
+    return (values_mm - sections.fresh_mm) / (sections.limit_mm - sections.fresh_mm)
+
+
 def starts(plan: Flags, line: Line) -> Flags:
     """Where a stretch begins."""
     return np.asarray(plan & ~(np.roll(plan, 1, axis=-1) & line.sections.joined))
@@ -167,12 +172,11 @@ def _evaluate(plans: Flags, line: Line, has_rules: bool, out: Floats) -> None:
                 used = km_now * rates.hours_per_km + stretches_now * rates.setup_hours
                 works += cost * cycles.discount[cycle]
                 spent[cycles.year[cycle]] += cost
-                km_tamped = km_tamped + km_now
-                stretches = stretches + stretches_now
-                hours = hours + used
-                hours_over += (
-                    used - cycles.hours[cycle] if used > cycles.hours[cycle] + TOLERANCE else 0
-                )
+                km_tamped += km_now
+                stretches += stretches_now
+                hours += used
+                if used > cycles.hours[cycle] + TOLERANCE:
+                    hours_over += used - cycles.hours[cycle]
             if has_rules:
                 found = _breaches(tamped, grouped, line.booked[cycle], line.forbidden[cycle])
                 splits, broken = splits + found[0], broken + found[1]

@@ -1,6 +1,7 @@
 """The values of a line case."""
 
 import datetime
+import math
 from functools import cache
 from itertools import groupby, pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -78,18 +79,16 @@ class Work(Stretch):
     names_unused_columns: ClassVar = False
 
 
+def _as_verb(word: Any) -> str:
+    lower = str(word).lower()
+    return {"booked": "book", "forbidden": "forbid"}.get(lower, lower)
+
+
 class Fixed(Stretch):
     """Work that is booked or forbidden, in one cycle or up to another. Forbidden work with no
     date and no cycle is so always."""
 
-    action: Annotated[
-        Literal["book", "forbid"],
-        BeforeValidator(
-            lambda word: {"booked": "book", "forbidden": "forbid"}.get(
-                str(word).lower(), str(word).lower()
-            )
-        ),
-    ] = "book"
+    action: Annotated[Literal["book", "forbid"], BeforeValidator(_as_verb)] = "book"
     date: Date | None = None
     cycle: Cycle | None = None
     until_date: Date | None = None
@@ -185,9 +184,9 @@ class LineCase(Case):
 
         def by_speed(speed_kmh: float | None) -> float:
             if speed_kmh is None:
-                return float("nan") if self.limit_mm is None else self.limit_mm
+                return math.nan if self.limit_mm is None else self.limit_mm
             fitting = (row for row in table if speed_kmh <= row.up_to_kmh)
-            return next((getattr(row, f"{self.limit_level}_mm") for row in fitting), float("nan"))
+            return next((getattr(row, f"{self.limit_level}_mm") for row in fitting), math.nan)
 
         return [
             by_speed(each.speed_kmh) if each.limit_mm is None else each.limit_mm
@@ -196,11 +195,11 @@ class LineCase(Case):
 
     def _check_limits(self) -> None:
         for row, (each, limit_mm) in enumerate(zip(self.sections, self.limits_mm(), strict=True)):
-            if limit_mm != limit_mm and each.speed_kmh is None:
+            if math.isnan(limit_mm) and each.speed_kmh is None:
                 raise Invalid(
                     "sections", row, "limit_mm", reason="is missing; give it, or speed_kmh"
                 )
-            if limit_mm != limit_mm:
+            if math.isnan(limit_mm):
                 reason = "is above every speed in limits_by_speed; give limit_mm, or your own table"
                 raise Invalid("sections", row, "speed_kmh", reason=reason)
             if limit_mm <= each.fresh_mm:

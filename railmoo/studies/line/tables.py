@@ -16,9 +16,7 @@ def work_table(plan: Flags, layout: Layout, cycles: int | None = None) -> pd.Dat
     km = np.diff(np.append(0, line.sections.km.cumsum())[[first, past]], axis=0)[0]
     visit = rates.visit / np.bincount(cycle, minlength=1)[cycle]
     before_mm = model.values_mm(plan, line)[:-1]
-    used_up = (before_mm - line.sections.fresh_mm) / (
-        line.sections.limit_mm - line.sections.fresh_mm
-    )
+    used_up = model.life_used(before_mm, line.sections)
     spans = list(zip(cycle, first, past, strict=True))
     nearest = np.array([a + used_up[at, a:b].argmax() for at, a, b in spans], dtype=int)
     table = layout.work_list(plan).assign(
@@ -58,6 +56,7 @@ def cycle_table(plan: Flags, layout: Layout) -> pd.DataFrame:
     line = layout.line
     hours, cost = model.hours_and_costs(plan, line)
     end_mm = model.values_mm(plan, line)[1:]
+    is_above = end_mm > line.sections.limit_mm + model.TOLERANCE
     return pd.DataFrame(
         {
             "cycle": np.arange(1, len(plan) + 1),
@@ -67,9 +66,7 @@ def cycle_table(plan: Flags, layout: Layout) -> pd.DataFrame:
             "hours_available": line.cycles.hours,
             "cost": cost.round(6),
             "km_tamped": (plan @ line.sections.km).round(9),
-            "km_above_limit": (
-                (end_mm > line.sections.limit_mm + model.TOLERANCE) @ line.sections.km
-            ).round(9),
+            "km_above_limit": (is_above @ line.sections.km).round(9),
             "mean_mm": end_mm @ line.sections.share,
         }
     )

@@ -32,9 +32,7 @@ def when_due(layout: Layout, margin: float, gap: int) -> Flags:
     for cycle in range(len(plan)):
         if allowed[cycle].any():
             wait = open_cycles[open_cycles.searchsorted(cycle, side="right")] - cycle
-            used_up = (values_mm + wait * sections.wear_mm - sections.fresh_mm) / (
-                sections.limit_mm - sections.fresh_mm
-            )
+            used_up = model.life_used(values_mm + wait * sections.wear_mm, sections)
             need = np.where(allowed[cycle], np.maximum.reduceat(used_up, starts), -np.inf)
             crew = _Crew(layout, cycle, plan[cycle], money[cycles.year[cycle]])
             crew.work_through(need, 1 - margin + model.TOLERANCE, gap)
@@ -72,11 +70,9 @@ class _Crew:
 
     def _try(self, first: int, past: int) -> None:
         rates, km = self._rates, sum(self._km[first:past])
-        setups = (
-            1
-            - (self._joined[first] and self.tamped[first - 1])
-            - (self._joined[past] and self.tamped[past])
-        )
+        extends_before = self._joined[first] and self.tamped[first - 1]
+        extends_after = self._joined[past] and self.tamped[past]
+        setups = 1 - extends_before - extends_after
         hours = km * rates.hours_per_km + setups * rates.setup_hours
         cost = km * rates.tamping_per_km + setups * rates.setup + self._visit
         if hours <= self._hours + model.TOLERANCE / 2 and cost <= self.money:

@@ -141,28 +141,16 @@ class RescheduleCase(Case):
         for row, disruption in enumerate(self.disruptions):
             trip = disruption.trip
             if trip not in covered:
-                raise Invalid(
-                    "disruptions",
-                    row,
-                    "trip",
-                    reason=f"unknown trip {trip!r}; {suggest(trip, covered)}",
-                )
+                reason = f"unknown trip {trip!r}; {suggest(trip, covered)}"
+                raise Invalid("disruptions", row, "trip", reason=reason)
             _check_arcs(disruption.arcs, names, "disruptions", row)
             for arc in disruption.arcs:
                 if arc not in covered[trip]:
-                    raise Invalid(
-                        "disruptions",
-                        row,
-                        "arcs",
-                        reason=f"trip {trip} does not cover the arc {arc!r}, so cannot lose it",
-                    )
+                    reason = f"trip {trip} does not cover the arc {arc!r}, so cannot lose it"
+                    raise Invalid("disruptions", row, "arcs", reason=reason)
                 if (trip, arc) in lost:
-                    raise Invalid(
-                        "disruptions",
-                        row,
-                        "arcs",
-                        reason=f"trip {trip} has lost {arc!r} already; list it once",
-                    )
+                    reason = f"trip {trip} has lost {arc!r} already; list it once"
+                    raise Invalid("disruptions", row, "arcs", reason=reason)
                 lost.add((trip, arc))
         return self
 

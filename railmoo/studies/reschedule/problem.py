@@ -50,9 +50,8 @@ class Reschedule(Study[RescheduleCase]):
         case, network = self.case, Network(self.case)
         self._network, self._recoveries = network, RecoveryEncoding(network)
         inspections = network.planned[:, 2].sum()
-        touched = len(case.disruptions) * inspections / len(case.trips) + len(
-            network.schedule.arcs_lost.items
-        )
+        moved_arcs = len(case.disruptions) * inspections / len(case.trips)
+        touched = moved_arcs + len(network.schedule.arcs_lost.items)
         work = touched * len(case.defects) * (1 + inspections / len(case.arcs))
         self.max_enumerated_plans = min(
             self.max_enumerated_plans, int(_MAX_ENUMERATED_INSPECTIONS / work)
@@ -133,9 +132,8 @@ class Reschedule(Study[RescheduleCase]):
         columns: dict[str, Any] = {}
         for prefix, figures in (("planned_", network.planned), ("", after)):
             names = (f"{prefix}{defect}_breaks" for defect in self.case.defects)
-            columns |= dict(zip(names, figures[:, 4:].T, strict=True)) | {
-                f"{prefix}risk": figures[:, 1]
-            }
+            columns |= dict(zip(names, figures[:, 4:].T, strict=True))
+            columns[f"{prefix}risk"] = figures[:, 1]
         return pd.DataFrame(table | columns | {"risk_change": after[:, 1] - network.planned[:, 1]})
 
     def _recovery(self, plan: Plan) -> Ints:

@@ -111,6 +111,5 @@ def fit_polynomial(age_months: Floats, values_mm: Floats, degree: int) -> tuple[
     coefficients = np.polynomial.polynomial.polyfit(age_months, values_mm, degree)
     residuals = values_mm - np.polynomial.polynomial.polyval(age_months, coefficients)
     total = values_mm.var()
-    return np.asarray(coefficients), float(
-        1 - np.mean(residuals**2) / total
-    ) if total > 1e-20 else 1.0
+    r_squared = 1 - np.mean(residuals**2) / total if total > 1e-20 else 1.0
+    return np.asarray(coefficients), float(r_squared)

@@ -80,9 +80,8 @@ def _ends(line: Track, stage: int, start: int) -> tuple[int, int]:
     """The first and last cycle in which a leg from `start` may end."""
     finish = len(line.inspection_cost)
     last = start + line.last_age[stage] + 1
-    return min(
-        start + line.alert_age[stage], finish
-    ), finish if last >= finish else last - line.strict
+    first = min(start + line.alert_age[stage], finish)
+    return first, finish if last >= finish else last - line.strict
 
 
 @kernel

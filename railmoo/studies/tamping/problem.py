@@ -136,17 +136,16 @@ class Tamping(Study[TampingCase]):
         before_mm = value_mm[stage, age]
         inspect = ~tamp & (before_mm > case.limits.alert_mm)
         cost = tamp * case.costs.tamping + inspect * case.costs.inspection
+        age_at_start = (stage == 0) * case.degradation.start_age_months
+        fresh_mm = value_mm[np.minimum(stage + 1, len(value_mm) - 1), 0]
         return pd.DataFrame(
             {
                 "cycle": cycle,
                 "year": self._years,
-                "age_months": age * case.cycle_months
-                + (stage == 0) * case.degradation.start_age_months,
+                "age_months": age * case.cycle_months + age_at_start,
                 "before_mm": before_mm,
                 "action": np.where(tamp, "tamp", np.where(inspect, "inspect", "none")),
-                "after_mm": np.where(
-                    tamp, value_mm[np.minimum(stage + 1, len(value_mm) - 1), 0], before_mm
-                ),
+                "after_mm": np.where(tamp, fresh_mm, before_mm),
                 "cost": cost,
                 "present_cost": cost * self._discount,
             }
@@ -181,15 +180,18 @@ class Tamping(Study[TampingCase]):
             return super().budget_in_words()
         return f"the budget of {money(self.case.budget, self.case.currency)}"
 
-    def notes(self, plan: Plan) -> list[str]:
-        own, schedule, notes = self.case.degradation, self.schedule(plan), []
+    def _peak_note(self, plan: Plan) -> list[str]:
+        schedule, limit_mm = self.schedule(plan), self.case.limits.max_mm
         peak_mm = schedule["before_mm"][schedule["action"] == "tamp"].max()
-        if peak_mm > self.case.limits.max_mm:
-            notes.append(
-                f"Just before a tamping the track reaches {peak_mm:.4g} mm, past the limit of "
-                f"{self.case.limits.max_mm:g}. To keep the limit then too, set "
-                "limits.before_tamping = true."
-            )
+        if not peak_mm > limit_mm:
+            return []
+        return [
+            f"Just before a tamping the track reaches {peak_mm:.4g} mm, past the limit of "
+            f"{limit_mm:g}. To keep the limit then too, set limits.before_tamping = true."
+        ]
+
+    def notes(self, plan: Plan) -> list[str]:
+        own, schedule, notes = self.case.degradation, self.schedule(plan), self._peak_note(plan)
         known, oldest = degradation.last_known_months(own), schedule["age_months"].max()
         if oldest > known + 1e-9:
             repeats = own.matrices and not own.extend
@@ -203,8 +205,8 @@ class Tamping(Study[TampingCase]):
     def verdicts(self, choice: Any) -> list[str]:
         """The cheapest plan is the likeliest to run past the limit, so that is said too."""
         cheapest = choice.extremes()["cheapest"]
-        past = [note for note in self.notes(cheapest) if "before a tamping" in note]
-        return [f"Of the cheapest plan: {note}" for note in past if cheapest != choice.plan]
+        past = [] if cheapest == choice.plan else self._peak_note(cheapest)
+        return [f"Of the cheapest plan: {note}" for note in past]
 
     def open_report(
         self, page: Any, choice: Any, tables: dict[str, pd.DataFrame], figures: "dict[str, Figure]"

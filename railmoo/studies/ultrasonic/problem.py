@@ -46,15 +46,11 @@ class Ultrasonic(Study[UltrasonicCase]):
         )
         missed, broken = case.consequences.missed_crack, case.consequences.rail_break
         unseen = case.consequences.unseen_break
-        break_cost = (
-            broken.found_by_track_circuit + broken.found_by_eye
-        ) * costs.unscheduled_renewal
-        break_cost += broken.unseen * (
-            unseen.derails * costs.derailment + unseen.other_damage * costs.other_damage
-        )
-        self._miss_cost = (
-            missed.found_otherwise * costs.scheduled_renewal + missed.breaks * break_cost
-        )
+        found = broken.found_by_track_circuit + broken.found_by_eye
+        damage = unseen.derails * costs.derailment + unseen.other_damage * costs.other_damage
+        break_cost = found * costs.unscheduled_renewal + broken.unseen * damage
+        renewal_cost = missed.found_otherwise * costs.scheduled_renewal
+        self._miss_cost = renewal_cost + missed.breaks * break_cost
         self._derailments_per_miss = missed.breaks * broken.unseen * unseen.derails  # Eq. 1
         if case.model == "calendar":
             per_month = 2 / case.search.car_months.min + 1 / case.search.trolley_months.min
@@ -83,14 +79,12 @@ class Ultrasonic(Study[UltrasonicCase]):
             fates = model.lifetime(months, self._chain)
         repaired, postponed, missed, still_open = fates.T
         repaired_together = np.maximum(1, wait * (cracks / 12))
+        renewing_all = cracks * costs.scheduled_renewal
         parts = {
             "car_cost_per_year": 12 * costs.car_run / car,
             "trolley_cost_per_year": 12 * costs.trolley_round / trolley,
-            "repair_cost_per_year": cracks * costs.scheduled_renewal * repaired,
-            "postponed_cost_per_year": cracks
-            * costs.scheduled_renewal
-            * postponed
-            / repaired_together,
+            "repair_cost_per_year": renewing_all * repaired,
+            "postponed_cost_per_year": renewing_all * postponed / repaired_together,
             "miss_cost_per_year": cracks * self._miss_cost * missed,
         }
         return {

@@ -100,11 +100,9 @@ def _wear_cost(problem: Weighted, unit: int, tamped: Flags) -> float:
 def _price(problem: Weighted, walk: Walk, limit: int, change: float) -> float:
     """What one more of a limit costs, at the margin."""
     over = walk.used[0, limit] + change - problem.limit[limit]
-    return (
-        float(max(walk.shadow[limit] + walk.stiffness[limit] * over, 0.0))
-        if over > -np.inf
-        else 0.0
-    )
+    if over == -np.inf:  # there is no such limit
+        return 0.0
+    return float(max(walk.shadow[limit] + walk.stiffness[limit] * over, 0.0))
 
 
 @helper
@@ -261,9 +259,8 @@ def _set_rates(
             of_money += walk.fine[year] * draw**4
         for column in range(3):
             limits = of_hours * problem.hours[column] + of_money * problem.money[column]
-            rates[column, slot] = (problem.tariff[slot, column] + limits) * (
-                1 + noise * (2 * draw - 1)
-            )
+            shaken = 1 + noise * (2 * draw - 1)
+            rates[column, slot] = (problem.tariff[slot, column] + limits) * shaken
         rates[PER_VISIT, slot] *= 1 / size if walk.stretches[0, slot] <= 1 else 0.0
         if noise > 0 and draw * slots < 0.3:  # now and then, try to do without a slot
             rates[PER_KM, slot] *= 100

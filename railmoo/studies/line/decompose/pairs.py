@@ -78,15 +78,9 @@ def pair_bound(arcs: Floats, nodes: Floats, bonus: Floats, paired: Flags, steps:
             total, end = total + together[-1], size - 1
             while end > 0:
                 for side in range(2):
-                    at = unit - side
-                    _follow(
-                        arcs[at, side],
-                        nodes[at, side],
-                        shortest[side],
-                        came_from[end],
-                        end,
-                        following[at, side],
-                    )
+                    at, start = unit - side, came_from[end]
+                    path = following[at, side]
+                    _follow(arcs[at, side], nodes[at, side], shortest[side], start, end, path)
                 end = came_from[end]
         best = max(best, total)
         for unit in range(units):

@@ -236,9 +236,8 @@ def _move_shadows(
         slope[limit] = -problem.limit[limit]
     for slot in range(slots):
         for limit, rates in ((slot, problem.hours), (problem.year[slot], problem.money)):
-            reach[limit, slot] = rates[PER_KM] + (rates[PER_START] + 1e-3 * rates[PER_VISIT]) / (
-                3 * mean_km
-            )
+            overhead = rates[PER_START] + 1e-3 * rates[PER_VISIT]
+            reach[limit, slot] = rates[PER_KM] + overhead / (3 * mean_km)
             for column in range(3):
                 slope[limit] += rates[column] * usage[slot, column]
         spread[slot, slot] += mean_km**2 * (0.25 + 0.001 * len(problem.km))
