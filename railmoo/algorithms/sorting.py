@@ -122,10 +122,8 @@ def _peel(columns: Floats, rows: Ints, rank: Ints, enough: int) -> int:
                     seconds[at], thirds[at] = seconds[at - 1], thirds[at - 1]
             elif past > low + 1:
                 for at in range(steps - past):
-                    seconds[low + 1 + at], thirds[low + 1 + at] = (
-                        seconds[past + at],
-                        thirds[past + at],
-                    )
+                    seconds[low + 1 + at] = seconds[past + at]
+                    thirds[low + 1 + at] = thirds[past + at]
             seconds[low], thirds[low], steps = second, third, steps + 1 - (past - low)
         size, ranks = staying, ranks + 1
     return ranks + (size > 0)

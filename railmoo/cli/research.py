@@ -52,9 +52,8 @@ def campaign(
     summary = done.tables["summary"].query("indicator == @indicator").drop(columns="indicator")
     kinds = done.runs.groupby("case")["reference"].first()
     terminal.say(
-        "{runs:,} runs, {failed:,} failed. Made now, with exact fronts: {new_runs:,}.".format(
-            **counts
-        )
+        f"{counts['runs']:,} runs, {counts['failed']:,} failed. Made now, with exact fronts: "
+        f"{done.new_runs:,}."
     )
     terminal.say(f"{LABELS[indicator]}, with objectives scaled to the reference front:", "")
     terminal.table(summary.assign(reference=summary["case"].map(kinds)).head(60), digits=6)

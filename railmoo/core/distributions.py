@@ -128,9 +128,8 @@ def fit_censored(name: str, lower: Floats, upper: Floats, weight: Floats) -> Fit
         (offset, inverse), value, hessian = _climb(likelihood, free, weight.sum())
     exact = low == high
     value -= weight[exact] @ (np.log(unit) + family.logarithmic * low[exact])
-    jacobian = np.array([[unit / inverse, -unit * offset / inverse**2], [0, -1 / inverse]])[
-        :, :free
-    ]
+    slopes = np.array([[unit / inverse, -unit * offset / inverse**2], [0, -1 / inverse]])
+    jacobian = slopes[:, :free]
     covariance = jacobian @ np.linalg.inv(-hessian) @ jacobian.T
     return Fit(
         name,

@@ -49,11 +49,9 @@ def _best_rows(objectives: Floats, violation: Floats) -> Ints:
     if not violation.any():
         return distinct_front(objectives)
     feasible = np.flatnonzero(violation <= 0)
-    return (
-        feasible[distinct_front(objectives[feasible])]
-        if len(feasible)
-        else np.array([violation.argmin()])
-    )
+    if not len(feasible):
+        return np.array([violation.argmin()])
+    return feasible[distinct_front(objectives[feasible])]
 
 
 @dataclass(frozen=True)

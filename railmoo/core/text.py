@@ -55,11 +55,8 @@ def show(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:,.0f}"
-            if 10 ** (digits - 1) <= abs(value) < 1e15
-            else f"{value + 0.0:.{digits}g}"
-        )
+        fills_digits = 10 ** (digits - 1) <= abs(value) < 1e15
+        return f"{value:,.0f}" if fills_digits else f"{value + 0.0:.{digits}g}"
     return printable(str(plain(value)))
 
 

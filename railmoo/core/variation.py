@@ -201,9 +201,8 @@ def renew(genes: Floats, words: Words, box: Box, seen: Words, seed: int) -> Ints
                 count += 3
             elif attempt < _MOVES_OF_A_REPEAT + _DRAWS_FOR_A_REPEAT:
                 for gene in range(width):
-                    offset = _uniform(seed, count + gene) * (
-                        upper[gene] - lower[gene] + whole[gene]
-                    )
+                    span = upper[gene] - lower[gene] + whole[gene]
+                    offset = _uniform(seed, count + gene) * span
                     genes[row, gene] = lower[gene] + (math.floor(offset) if whole[gene] else offset)
                 count += width
             else:

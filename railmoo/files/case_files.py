@@ -133,14 +133,11 @@ def overridden(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[
             slot = _slot(node, part, key)
             node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
         slot = _slot(node, last, key)
+        before = node.get(slot) if isinstance(node, dict) else None
         if value is None and isinstance(node, dict) and slot in node:
             del node[slot]
-        elif (
-            isinstance(value, Mapping)
-            and isinstance(node, dict)
-            and isinstance(node.get(slot), dict)
-        ):
-            node[slot] = overridden(node[slot], value)
+        elif isinstance(value, Mapping) and isinstance(before, dict):
+            node[slot] = overridden(before, value)
         else:
             node[slot] = value if hasattr(value, "columns") else plain(value, keep_nan=True)
     return result

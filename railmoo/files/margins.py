@@ -15,18 +15,7 @@ from railmoo.files.limits import HEAD_ROWS
 _TOTAL = "totals?|totaal|totale|totalt|totaux|summe|gesamt|gesamtergebnis|razem|celkem|yhteensä"
 _SURE = re.compile(rf"(?:(?:grand|sub|sous|zwischen)[\s-]*)?(?:{_TOTAL})(?: général)?\s*:?", re.I)
 _LIKELY = re.compile(rf"(?:{_TOTAL}|sum|summa|suma|somme|average|mean|mittelwert|moyenne)\b", re.I)
-_STEMS = (
-    "tot",
-    "sum",
-    "somme",
-    "gesamt",
-    "razem",
-    "celkem",
-    "yhteens",
-    "average",
-    "mean",
-    "mittel",
-)
+_STEMS = "tot sum somme gesamt razem celkem yhteens average mean mittel moyenne"
 _MARKED = re.compile(r"[#*`]|\(?[^\W\d][\w ]{0,30}:(?!\d)")
 _LABEL_COLUMNS = 3
 
@@ -120,7 +109,7 @@ def _totals(
 
 def _mentions_a_total(column: NDArray[Any]) -> bool:
     words = "\n".join(map(str, column)).lower()
-    return any(stem in words for stem in (*_STEMS, "moyenne"))
+    return any(stem in words for stem in _STEMS.split())
 
 
 def _rough_numbers(columns: Sequence[NDArray[Any]]) -> Floats:

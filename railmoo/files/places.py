@@ -81,9 +81,8 @@ def places(table: Table, *, required: bool = True) -> pd.DataFrame:
     if "to_km" in table and "from_km" in table:
         table.require((found["from_km"] != found["to_km"]).to_numpy(), "to_km", "equals its start")
         backwards = found["to_km"] < found["from_km"]  # work may run either way
-        found.loc[backwards, ["from_km", "to_km"]] = found.loc[
-            backwards, ["to_km", "from_km"]
-        ].to_numpy()
+        swapped = found.loc[backwards, ["to_km", "from_km"]].to_numpy()
+        found.loc[backwards, ["from_km", "to_km"]] = swapped
     return found
 
 

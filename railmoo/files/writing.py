@@ -79,12 +79,8 @@ def latex_bytes(frame: pd.DataFrame) -> bytes:
 
     align = "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
     lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", row(frame.columns), r"\midrule"]
-    lines += [
-        *map(row, frame.itertuples(index=False, name=None)),
-        r"\bottomrule",
-        r"\end{tabular}",
-        "",
-    ]
+    lines += map(row, frame.itertuples(index=False, name=None))
+    lines += [r"\bottomrule", r"\end{tabular}", ""]
     return "\n".join(lines).encode()
 
 

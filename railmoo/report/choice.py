@@ -136,10 +136,8 @@ class Choice:
         if self.problem is None:
             return {}
         current, rows = self.problem.current_plan(), {}
-        for name, plan in {
-            **({CURRENT: current} if current else {}),
-            **self.problem.baselines(),
-        }.items():
+        named = {CURRENT: current} if current else {}
+        for name, plan in {**named, **self.problem.baselines()}.items():
             assessed = self.problem.assess({column: [value] for column, value in plan.items()})
             unnumbered = assessed.drop(columns=NUMBER_COLUMN, errors="ignore")
             rows[name] = plain(unnumbered, keep_tables=True)[0]
@@ -148,11 +146,8 @@ class Choice:
     def comparison(self) -> pd.DataFrame:
         """One row a figure, and one column a plan. Rows that only show a kept limit are dropped."""
         plans = {"chosen": self.plan, **self.extremes(), **self.baselines}
-        breaches = (
-            {limit.column for limit in self.problem.limits() if limit.bound == 0}
-            if self.problem
-            else set()
-        )
+        limits = self.problem.limits() if self.problem else []
+        breaches = {limit.column for limit in limits if limit.bound == 0}
         shown = [
             name
             for name in plain(self.plan)

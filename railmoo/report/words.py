@@ -60,14 +60,14 @@ def cautions(case: Case) -> list[str]:
         f"{key} = {show(value)}" for key, value in standing.items() if key.startswith("limit")
     ]
     others = [key for key in standing if not key.startswith("limit")]
-    first = [
-        f"These limits are placeholders, not your railway's: {', '.join(limits)}. Set yours in "
-        "the case."
-    ]
-    last = [
-        f"These are still our example figures, so set your own in the case: {', '.join(others)}."
-    ]
-    return [*(first if limits else []), *(case.cautions or []), *(last if others else [])]
+    found = list(case.cautions or [])
+    if limits:
+        opening = "These limits are placeholders, not your railway's"
+        found.insert(0, f"{opening}: {', '.join(limits)}. Set yours in the case.")
+    if others:
+        opening = "These are still our example figures, so set your own in the case"
+        found.append(f"{opening}: {', '.join(others)}.")
+    return found
 
 
 def whose_figures(case: Case) -> str:

@@ -61,11 +61,9 @@ def reference_of(problem: Study[Any]) -> tuple[Floats, dict[str, Any]]:
         result = solve(problem, "nsga2", seed=1, evaluations=_FILLING_EVALUATIONS, start=proved)
     else:
         result = solve(problem, "nsga2", seed=1, evaluations=_SEARCH_EVALUATIONS)
-    plans = (
-        result.front
-        if is_exact
-        else result.front.iloc[_spread_rows(result.front[result.objectives].to_numpy(float))]
-    )
+    plans = result.front
+    if not is_exact:
+        plans = plans.iloc[_spread_rows(plans[result.objectives].to_numpy(float))]
     front = plans[result.objectives].to_numpy(dtype=float)
     if not problem.encoding.whole.any():
         front = _polished(problem, problem.encode(problem.read_plans(plans)))

@@ -150,10 +150,8 @@ def _verdicts(
     figures = front | case.compute(front)
     feasible = within = np.all(case.excess(figures) <= 0, axis=1)
     for name, cap in caps.items():
-        within = within & (
-            (figures[name] if name in figures else np.asarray(case.present(front)[name]))
-            <= float(cap)
-        )
+        capped = figures[name] if name in figures else np.asarray(case.present(front)[name])
+        within = within & (capped <= float(cap))
     chosen, rows = np.zeros(len(within)), np.flatnonzero(within)
     if len(rows):
         values = np.column_stack([figures[name][rows] for name in case.objectives])

@@ -96,10 +96,8 @@ def _sobol(found: Findings) -> Figure:
 def _choices(found: Findings) -> Figure:
     problem, plans = found.problem, found.plans
     x, y = problem.objectives
-    with canvas("How often each plan is chosen", problem.label(x), problem.label(y)) as (
-        figure,
-        axes,
-    ):
+    title = "How often each plan is chosen"
+    with canvas(title, problem.label(x), problem.label(y)) as (figure, axes):
         axes.plot(plans[x], plans[y], ".", ms=4, color=GREY, label="The front")
         axes.scatter(
             plans[x], plans[y], s=900 * plans["chosen_share"], color=RED, alpha=0.6, zorder=3

@@ -85,27 +85,19 @@ def _expected_counts(pairs: pd.DataFrame, prior: Floats, weight: float) -> Float
     # Past the last matrix only a pair's length matters.
     start = np.minimum(pairs["from_age"].to_numpy(), last)
     length = (pairs["age"] - pairs["from_age"]).to_numpy()
+    left, reached = pairs["from_state"].to_numpy(), pairs["state"].to_numpy()
     observed = []  # by length: the ages from which pairs start, and their counts [start, from, to]
     for steps in range(1, length.max() + 1):
         starts = np.unique(start[length >= steps])
         rows = length == steps
         counts = np.zeros((len(starts), states, states))
-        np.add.at(
-            counts,
-            (
-                starts.searchsorted(start[rows]),
-                pairs["from_state"].to_numpy()[rows],
-                pairs["state"].to_numpy()[rows],
-            ),
-            1,
-        )
+        np.add.at(counts, (starts.searchsorted(start[rows]), left[rows], reached[rows]), 1)
         observed.append((starts, counts))
 
     matrices = prior
     for _ in range(_ROUNDS):
-        reach = np.tile(
-            np.eye(states), (last + 1, 1, 1)
-        )  # [start]: the product of the steps so far
+        # By start: the product of the steps so far.
+        reach = np.tile(np.eye(states), (last + 1, 1, 1))
         before, ratios = [], []
         for step, (starts, counts) in enumerate(observed):
             before.append(reach[starts])

@@ -71,10 +71,8 @@ def _curves(quantiles: pd.DataFrame, runs: pd.DataFrame, options: DegradationOpt
 def _coverage(by_age: pd.DataFrame) -> Figure:
     if (enough := by_age["values"] >= ENOUGH_TRANSITIONS).any():
         by_age = by_age[enough]
-    with canvas("Coverage of held-out sections", _AGE, "Share on or under the curve", 3.4) as (
-        figure,
-        axes,
-    ):
+    title, share = "Coverage of held-out sections", "Share on or under the curve"
+    with canvas(title, _AGE, share, 3.4) as (figure, axes):
         for level in by_age["reliability"].unique():
             rows = by_age[by_age["reliability"] == level]
             (line,) = axes.plot(

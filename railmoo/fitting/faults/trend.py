@@ -30,16 +30,8 @@ def check_trend(
         return None
     failed = np.isfinite(lives["upper"])
     life = lives["lower"].where(~failed, (lives["lower"] + lives["upper"]) / 2)
-    events = pd.DataFrame(
-        {
-            "section": places(table, required=False)
-            .groupby(list(PLACE_KEYS), dropna=False)
-            .ngroup(),
-            "order": order,
-            "life": life,
-            "failed": failed,
-        }
-    )
+    section = places(table, required=False).groupby(list(PLACE_KEYS), dropna=False).ngroup()
+    events = pd.DataFrame({"section": section, "order": order, "life": life, "failed": failed})
     events = events[lives["count"] > 0]
     if (lives["count"] > 1).any() or events.duplicated(["section", "order"]).any():
         warnings.append(

@@ -28,13 +28,10 @@ def backtest(whole: Estimate, joined: Flags, *, tamped_first: bool) -> pd.DataFr
     early = estimate(past, recorded, joined, tamped_first=tamped_first)
 
     last_day = past.groupby("section")["day"].max().reindex(events["section"]).to_numpy()
-    is_later = ~(
-        (events["day"] < last_day)
-        | ((events["day"] == last_day) & (tamped_first | (events["kind"] == MEASURED)))
-    )
-    tamped_since = (
-        (events["kind"].isin([TAMPED, FOUND_TAMPED]) & is_later).groupby(events["section"]).cummax()
-    )
+    seen_that_day = tamped_first | (events["kind"] == MEASURED)
+    was_seen = (events["day"] < last_day) | ((events["day"] == last_day) & seen_that_day)
+    unseen_tamping = events["kind"].isin([TAMPED, FOUND_TAMPED]) & ~was_seen
+    tamped_since = unseen_tamping.groupby(events["section"]).cummax()
     later = events[(events["kind"] == MEASURED) & (events["day"] > cut) & ~tamped_since]
     lines = least_squares(early.events).reindex(later["section"])
     mean_mm, sd_mm = early.predict(later["section"].to_numpy(), later["day"].to_numpy())

@@ -19,7 +19,7 @@ from railmoo.fitting.line.estimation import (
     estimate,
     value_and_fresh_mm,
 )
-from railmoo.fitting.line.filtering import FOUND_TAMPED, TAMPED
+from railmoo.fitting.line.filtering import DAYS_PER_YEAR, FOUND_TAMPED, TAMPED
 from railmoo.fitting.line.findings import findings, reasons_for_doubt
 from railmoo.studies.line.parameters import MAX_SECTIONS, TOUCH_KM
 
@@ -177,18 +177,16 @@ def _flagged(sections: pd.DataFrame, found: Estimate, limit_mm: float) -> pd.Dat
     last = _around(found, [TAMPED, FOUND_TAMPED]).groupby("section").last()
     worn_mm = last["expected_mm"] - found.beliefs.means[-1]
     hoped_mm = (1 - found.beliefs.carry_over) * worn_mm
-    gained_mm = (
-        last["expected_mm"]
-        - last["next_value_mm"]
-        + sections["rate_mm_per_year"][last.index] * (last["next_day"] - last["day"]) / 365.25
-    )
+    years_until_measured = (last["next_day"] - last["day"]) / DAYS_PER_YEAR
+    worn_since_mm = sections["rate_mm_per_year"][last.index] * years_until_measured
+    gained_mm = last["expected_mm"] - (last["next_value_mm"] - worn_since_mm)
     failed = (hoped_mm > 6 * found.beliefs.noise_mm) & (gained_mm < _WEAK_TAMPING * hoped_mm)
     room_mm = limit_mm - sections["fresh_mm"]
+    least_useful_mm = _SHORTEST_USEFUL_YEARS * sections["rate_mm_per_year"]
     signs: dict[str, Any] = {
         "a tamping leaves it at or near its limit": room_mm <= (1 - _HIGHEST_FRESH) * limit_mm,
         "its last tamping did little": sections.index.isin(last.index[failed]),
-        "it is back at its limit within six months": room_mm
-        < _SHORTEST_USEFUL_YEARS * sections["rate_mm_per_year"],
+        "it is back at its limit within six months": room_mm < least_useful_mm,
     }
     why = np.select(list(signs.values()), list(signs), "")
     return sections.assign(why=why).query("why != ''")

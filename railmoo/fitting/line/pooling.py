@@ -62,12 +62,10 @@ def _chain(logs: Floats, mean: float, log_sd: float, correlation: float) -> tupl
         return np.asarray(density / density.sum(axis=-1, keepdims=True))
 
     broken = _BREAK_SHARE * normal(mean, 2 * log_sd)
-    following = normal(
-        mean + correlation * (logs[:, None] - mean), log_sd * np.sqrt(1 - correlation**2)
-    )
-    return (1 - _BREAK_SHARE) * normal(mean, log_sd) + broken, (
-        1 - _BREAK_SHARE
-    ) * following + broken
+    expected = mean + correlation * (logs[:, None] - mean)
+    following = normal(expected, log_sd * np.sqrt(1 - correlation**2))
+    unbroken = 1 - _BREAK_SHARE
+    return unbroken * normal(mean, log_sd) + broken, unbroken * following + broken
 
 
 def _smooth(

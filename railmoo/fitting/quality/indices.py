@@ -65,23 +65,22 @@ def grade_sections(
         warnings.append(
             "The level does not centre on 0, so it may hold long waves. Consider --band-pass."
         )
+
+    def faults_of(kind: str) -> "pd.Series[int]":
+        by_section = faults[faults["kind"] == kind].groupby(["run", "start_m"])
+        return by_section.size().reindex(table.index, fill_value=0)
+
+    recorded_m = levels.count().min(axis=1) * groups["spacing_m"].first()
     of_h, of_s = sigma_h / limits["sigma_h_limit_mm"], sigma_s / limits["sigma_s_limit_mm"]
     table = table.assign(
         value_mm=sigma_h,
         sigma_s_mm=sigma_s,
         q_value=150 - 100 * (of_h + 2 * of_s) / 3,
         within_limits=(of_h <= 1) & ~(of_s > 1),
-        **{
-            f"{kind.lower()}_faults": faults[faults["kind"] == kind]
-            .groupby(["run", "start_m"])
-            .size()
-            .reindex(table.index, fill_value=0)
-            for kind in "BC"
-        },
+        b_faults=faults_of("B"),
+        c_faults=faults_of("C"),
         track_class=limits["track_class"],
-        coverage=(
-            levels.count().min(axis=1) * groups["spacing_m"].first() / options.section_m
-        ).clip(upper=1),
+        coverage=(recorded_m / options.section_m).clip(upper=1),
     ).reset_index()
     names = [
         f"{line} {start:.10g} to {start + options.section_m:.10g} m".strip()
