@@ -62,10 +62,11 @@ def show(value: Any, digits: int = 4) -> str:
 
 def count(number: float, noun: str) -> str:
     """
-    >>> count(1, "month"), count(8.5, "month")
-    ('1 month', '8.5 months')
+    >>> count(1, "month"), count(8.5, "month"), count(2, "stretch")
+    ('1 month', '8.5 months', '2 stretches')
     """
-    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"
+    plural = f"{noun}es" if noun.endswith("ch") else f"{noun}s"
+    return f"{number:,.10g} {noun if number == 1 else plural}"
 
 
 def join_list(items: Iterable[Any]) -> str:

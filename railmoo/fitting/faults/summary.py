@@ -51,10 +51,8 @@ def fit_tables(fits: dict[str, Any], ranking: list[str]) -> dict[str, pd.DataFra
     overall, parameters = [], []
     for name in ranking:
         fit, line = fits[name], fits[name]["rank_regression"] or {}
-        above_best, correlation = (
-            fit["aic"] - fits[ranking[0]]["aic"],
-            line.get("correlation", np.nan),
-        )
+        above_best = fit["aic"] - fits[ranking[0]]["aic"]
+        correlation = line.get("correlation", np.nan)
         overall.append((name, fit["log_likelihood"], fit["aic"], above_best, correlation))
         parameters += [
             (name, key, fit[key], *ends, line.get(key, np.nan))

@@ -155,7 +155,8 @@ class WholeLine(Study[LineCase]):
         years = count(self.case.years, "year")
         if not plan["stretches"]:
             return f"Do not tamp in {years}."
-        return f"Tamp {show(plan['km_tamped'])} km in {plan['stretches']:,} stretches over {years}."
+        stretches = count(plan["stretches"], "stretch")
+        return f"Tamp {show(plan['km_tamped'])} km in {stretches} over {years}."
 
     def scope(self) -> str:
         case, length_km = self.case, float(self.layout.line.sections.km.sum())

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from railmoo.core.arrays import Flags
-from railmoo.core.text import money, show
+from railmoo.core.text import count, money, show
 from railmoo.files.writing import xlsx_bytes
 from railmoo.report.choice import Choice
 from railmoo.report.page import Page
@@ -39,9 +39,10 @@ def year_in_words(work: pd.DataFrame, layout: Layout) -> str:
     cycles = layout.line.cycles
     rows, is_first = work[cycles.year[work["cycle"] - 1] == 0], cycles.year == 0
     budget = f" of a budget of {money(cycles.budget[0])}" if np.isfinite(cycles.budget[0]) else ""
+    period = f"{layout.dates[0]} to {layout.dates[is_first.sum()] - DAY}"
+    km, hours = show(float(rows["km"].sum())), show(float(rows["hours"].sum()))
     return (
-        f"From {layout.dates[0]} to {layout.dates[is_first.sum()] - DAY}: {len(rows):,} "
-        f"stretches, {show(float(rows['km'].sum()))} km, {show(float(rows['hours'].sum()))} of "
+        f"From {period}: {count(len(rows), 'stretch')}, {km} km, {hours} of "
         f"{cycles.hours[is_first].sum():g} tamper hours, and "
         f"{money(rows['cost'].sum(), layout.case.currency)}{budget}."
     )
