@@ -122,7 +122,8 @@ def test_a_reader_picks_another_plan_and_zooms(solved, browser):
 def test_three_commands_lead_from_recordings_to_a_work_list(cli, tmp_path):
     write_recordings(3, tmp_path)
     cli("fit", "quality", "recordings", "--out", "quality")
-    cli("fit", "line", "quality/sections.csv", "--tampings", "tampings.csv", "--out", "line")
+    fit = cli("fit", "line", "quality/sections.csv", "--tampings", "tampings.csv", "--out", "line")
+    assert "were not used" not in fit.out
     quick = "--seed", 1, "--setting", "plans=1", "--setting", "effort=0.1", "--set", "years=2"
     trial = cli("solve", "line/case.toml", *quick, "--out", "plan").out
     assert trial.index("limits are placeholders") < trial.index("Only a trial")

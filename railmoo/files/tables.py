@@ -5,7 +5,7 @@ Whatever cannot be read, or could be read in two ways, is an error that names th
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple, NoReturn
@@ -91,9 +91,10 @@ class Table:
         """The positions of the columns that no wanted name took."""
         return sorted(set(range(len(self.header))) - set(self._positions.values()))
 
-    def unused_note(self) -> list[str]:
-        """A sentence that names the columns which were passed over, if there are any."""
-        names = ", ".join(repr(self.header[at]) for at in self.unused()[:12] if self.header[at])
+    def unused_note(self, expected: Collection[str] = ()) -> list[str]:
+        """A sentence that names the columns which were passed over, but for `expected` ones."""
+        headers = [self.header[at] for at in self.unused()]
+        names = ", ".join([repr(each) for each in headers if each and each not in expected][:12])
         absent = ", ".join(name for name in self._wanted if name not in self)
         advice = self.wording.advice(("columns", {"NAME": "HEADER"}))
         remedy = f" To use one as any of {absent}, give {advice}." if absent else ""

@@ -37,6 +37,9 @@ _COLUMNS = [
     Column("tamped", ["tamping", "tamp", "is tamped"], required=False),
     Column("last_tamped", ["last tamping", "tamping date", "tamped on"], False, kind="date"),
 ]
+_OF_FIT_QUALITY = {"start_m", "sigma_s_mm", "q_value", "within_limits", "b_faults", "c_faults"}
+_OF_FIT_QUALITY |= {"track_class", "coverage"}
+"""The other columns in the history that `fit quality` writes."""
 MAX_VALUE_MM = 200
 
 
@@ -125,7 +128,7 @@ def _values(table: Table, position: int, bad: BadPoints) -> Floats:
 
 def _long(table: Table, section: Any, notes: list[str]) -> pd.DataFrame:
     table.demand("value")
-    notes += table.unused_note()
+    notes += table.unused_note(expected=_OF_FIT_QUALITY)
     day, bad = table.dates("date").astype(np.int64), BadPoints(table, len(table))
     values_mm = _values(table, table.position("value"), bad)
     bad.report()
