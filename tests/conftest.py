@@ -1,4 +1,5 @@
 import json
+import signal
 from types import SimpleNamespace
 
 import pytest
@@ -37,3 +38,9 @@ def light_campaigns(monkeypatch):
     """Runs are made in this process, and no case is drawn. test_campaign.py does both in full."""
     monkeypatch.setattr(engines, "on_processes", lambda jobs, _: (run_job(job) for job in jobs))
     monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_interrupts():
+    """A shell tells the jobs that it starts in the background to ignore it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
