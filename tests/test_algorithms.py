@@ -146,6 +146,17 @@ def test_a_nan_objective_is_an_error():
         railmoo.solve(Holed(), NSGA2(), seed=1)
 
 
+@pytest.mark.parametrize("algorithm", SEARCHES)
+def test_a_nan_constraint_counts_as_broken(algorithm):
+    class Holed(Steps):
+        def _evaluate(self, x, out):
+            super()._evaluate(x, out)
+            out["G"] = np.where(x[:, 0] < 0.5, np.nan, -1.0)
+
+    front = railmoo.solve(Holed(), algorithm, seed=1, evaluations=500).front
+    assert 0.5 <= front.x1.min() < 0.6
+
+
 @pytest.mark.parametrize("algorithm", [name for name in SEARCHES if name != "random"])
 @pytest.mark.parametrize(("name", "least"), [("zdt1", 0.9), ("dtlz2", 0.75)])
 def test_every_search_comes_near_a_true_front(algorithm, name, least):

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from railmoo.core.arrays import Floats, Genes
-from railmoo.core.batch import Batch, evaluate
+from railmoo.core.batch import LARGEST_VIOLATION, Batch, evaluate
 from railmoo.core.encoding import Encoding, as_variables
 from railmoo.core.front import Front
 from railmoo.core.novelty import Seen
@@ -103,6 +103,8 @@ class Watched(Problem):  # type: ignore[misc]
         self.recorder.add(Batch.from_output(np.array(genes, dtype=self.encoding.dtype), out))
         if self.recorder.exhausted:
             raise Exhausted
+        for kind in "GH":  # pymoo's algorithms cannot rank a NaN
+            out[kind] = np.where(np.isnan(out[kind]), LARGEST_VIOLATION, out[kind])
         return out
 
     def name(self) -> str:

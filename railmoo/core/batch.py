@@ -12,7 +12,7 @@ from railmoo.core.encoding import as_variables
 from railmoo.errors import InputError
 
 _EQUALITY_TOLERANCE = 1e-4  # pymoo's
-_LARGEST_VIOLATION = 1e150  # so that even its square is finite
+LARGEST_VIOLATION = 1e150  # so that even its square is finite
 _WIDE_BYTES, _FEW = 4096, 0.02  # of one plan's genes, and a share of the rows
 _OUTPUTS = ["F", "G", "H"]
 
@@ -33,14 +33,14 @@ class Batch(NamedTuple):
         objectives, *constraints = [np.asarray(out.get(key, ())).reshape(shape) for key in _OUTPUTS]
         constrained = constraints[0].size or constraints[1].size
         violation = _violations(*constraints).sum(axis=1) if constrained else np.zeros(len(genes))
-        if not math.isfinite(objectives.sum() + (violation.sum() if constrained else 0)):
+        if not math.isfinite(objectives.sum()):
             finite = np.isfinite(objectives)
-            if (bad := np.isnan(violation) | ((violation == 0) & ~finite.all(axis=1))).any():
+            if (bad := (violation == 0) & ~finite.all(axis=1)).any():
                 row = bad.argmax()
                 raise InputError(
-                    f"the problem gave objectives {objectives[row]} and constraints "
-                    f"{constraints[0][row]} for the variables {genes[row]}; they must be finite "
-                    "numbers, so narrow the search or use a constraint"
+                    f"the problem gave objectives {objectives[row]} for the variables "
+                    f"{genes[row]}; they must be finite numbers, so narrow the search or use a "
+                    "constraint"
                 )
             objectives = np.where(finite, objectives, objectives.max(0, where=finite, initial=0))
         return cls(genes, objectives, constraints[0], constraints[1], violation)
@@ -85,9 +85,10 @@ class Batch(NamedTuple):
 
 
 def _violations(inequalities: Floats, equalities: Floats) -> Floats:
+    """A constraint that is NaN, as 0 / 0 on a bound makes it, counts as broken by the most."""
     if equalities.size:
         inequalities = np.hstack([inequalities, np.abs(equalities) - _EQUALITY_TOLERANCE])
-    return np.minimum(np.maximum(inequalities, 0.0), _LARGEST_VIOLATION)
+    return np.fmin(np.maximum(inequalities, 0.0), LARGEST_VIOLATION)
 
 
 def evaluate(problem: Any, genes: Genes, **context: Any) -> Batch:
