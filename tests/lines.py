@@ -54,5 +54,6 @@ def with_every_option(seed, sections=9, cycles=8):
         "budget_per_year": sometimes(rng.uniform(4800, 4000 + 1500 * sections, cycles)),
         "reliability": sometimes(rng.uniform(0.3, 0.95)),
         "fixed": sometimes(fixed),
+        "values_on": sometimes("2026-10-15"),
     }
     return railmoo.load("line-50", changes)

@@ -108,6 +108,17 @@ def test_todays_state_is_carried_to_the_start():
     assert str(found.start) == "2027-12-01"
 
 
+def test_a_fitted_case_wears_on_to_a_later_start_and_takes_another_limit(tmp_path):
+    history = straight([0.1, 0.2, 0.3])
+    folder = railmoo.fit_line(history, limit_mm=2, overrides={"start": "2027-06-01"}).save(tmp_path)
+    later = railmoo.load(folder, {"start": "2027-12-01", "limit_mm": 1.7})
+    assert later.layout.line.sections.value_mm == pytest.approx([1.1, 1.5, 1.9], abs=0.02)
+    assert later.layout.line.sections.limit_mm.tolist() == [1.7] * 3
+    assert "those of 2027-06-01. They are worn on to 2027-12-01" in later.notes({})[0]
+    with pytest.raises(InputError, match="start: is before values_on, 2027-06-01"):
+        railmoo.load(folder, {"start": "2027-01-01"})
+
+
 def test_a_high_last_value_that_is_left_out_is_the_first_caution():
     measured = straight([0.1] * 8)
     measured.loc[6, "value"] = 2.6

@@ -118,6 +118,8 @@ def test_limits_come_from_speeds():
     assert small(fast, limit_level="intervention").case.limits_mm()[:2] == [3.75, 2.5]
     own = [{"up_to_kmh": 300, "planning_mm": 2, "intervention_mm": 3}]
     assert set(small(fast, limits_by_speed=own).case.limits_mm()) == {2}
+    with pytest.warns(railmoo.RailmooWarning, match="limit_mm has no effect"):
+        small(fast, limit_mm=1.5)
 
 
 @pytest.mark.parametrize(

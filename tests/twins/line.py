@@ -20,8 +20,10 @@ def arrays(case):
         a.track == b.track and b.from_km - a.to_km < 0.0010001
         for a, b in zip(rows, rows[1:], strict=False)  # noqa: RUF007
     ]
-    names = ("value_mm", "fresh_mm", "limit_mm", "weight")
-    return rows, km, rate * case.rate_factor, np.array(touching), *map(column, names)
+    rate = rate * case.rate_factor
+    value = column("value_mm") + rate * (case.start - (case.values_on or case.start)).days / 365.25
+    limit = column("limit_mm", case.limit_mm)
+    return rows, km, rate, np.array(touching), value, column("fresh_mm"), limit, column("weight")
 
 
 def figures(case, plan):

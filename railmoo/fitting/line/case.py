@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from railmoo.core.arrays import Floats
 from railmoo.core.parameters import Date, Positive
@@ -27,6 +27,15 @@ class LineOptions(HistoryOptions):
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     overrides: dict[str, Any] = Field(default={})
 
+    @model_validator(mode="before")
+    @classmethod
+    def _lift_overrides(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """The fit itself depends on these keys of the case, so setting one sets the option."""
+        overrides = given.get("overrides")
+        if not isinstance(overrides, dict):
+            return given
+        return given | {key: overrides[key] for key in ("start", "limit_mm") if key in overrides}
+
 
 def next_month(day: int) -> datetime.date:
     month = np.datetime64(day, "D").astype("M8[M]") + np.timedelta64(1, "M")
@@ -38,8 +47,8 @@ def limit_for(values_mm: Floats, options: LineOptions) -> float:
     """As given, or a placeholder: a usual limit if it suits the values, or else a high value."""
     middle_mm, high_mm = np.quantile(values_mm, [0.5, 0.95])
     suits = _USUAL_LIMIT_MM / 4 < middle_mm < _USUAL_LIMIT_MM
-    own = options.limit_mm or options.overrides.get("limit_mm")
-    return float(own or (_USUAL_LIMIT_MM if suits else f"{max(high_mm, 1e-3):.2g}"))
+    placeholder_mm = _USUAL_LIMIT_MM if suits else float(f"{max(high_mm, 1e-3):.2g}")
+    return options.limit_mm or placeholder_mm
 
 
 def fitted_case(
@@ -63,17 +72,15 @@ def fitted_case(
             "origin": "your measurements for the track, and our examples for the rest",
             "assumptions": ["Each section wears at a steady rate, as fitted to its history."],
             "start": start,
+            "values_on": start,
             "sections": "sections.csv",
+            "limit_mm": limit_mm,
             "tamper.hours": options.hours or hours,
             "tamper.carry_over": round(carry_over, 3),
             "placeholders": {},
         },
     )
-    optional = {
-        "budget_per_year": options.budget_per_year,
-        "reliability": options.reliability,
-        "limit_mm": None if options.limit_mm else limit_mm,
-    }
+    optional = {"budget_per_year": options.budget_per_year, "reliability": options.reliability}
     case |= {key: value for key, value in optional.items() if value is not None}
     placeholders: dict[str, Any] = {} if options.limit_mm else {"limit_mm": limit_mm}
     placeholders |= {} if options.hours else {"tamper.hours": hours}

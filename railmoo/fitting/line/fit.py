@@ -75,8 +75,6 @@ def fit_line(data: Source, tampings: Source | None = None, **options: Any) -> Fi
         "flagged": _flagged(sections, found, limit_mm),
         "backtest": backtest.scores(predictions),
     }
-    if chosen.limit_mm:
-        tables["sections"]["limit_mm"] = limit_mm
     case = fitted_case(sections, start, limit_mm, found.beliefs.carry_over, chosen)
     warnings += reasons_for_doubt(history, found, tables, start_day, limit_mm)
     notes[:0] = findings(history, found, sections, limit_mm, str(start))

@@ -130,6 +130,8 @@ class LineCase(Case):
     cycle_months: Annotated[float, Field(ge=0.25, le=120)]
     discount_rate: Annotated[float, Field(ge=0, le=1)]
     sections: Annotated[list[LineSection], Field(min_length=1, max_length=MAX_SECTIONS)]
+    values_on: Date | None = None
+    """The date of the sections' values, if they are to wear on from then until `start`."""
     budget_per_year: OneOrMore | None = None
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     rate_factor: Annotated[float, Field(ge=0, le=100)] = 1.0
@@ -152,11 +154,22 @@ class LineCase(Case):
         """How many years have the start of a cycle in them."""
         return 1 + int((self.cycles - 1) * self.cycle_months / 12 + 1e-9)
 
+    @property
+    def years_before_start(self) -> float:
+        """For how long the sections wear before the plan begins."""
+        return (self.start - (self.values_on or self.start)).days / 365.25
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_whole_cycles(self.years, self.cycle_months, MAX_CYCLES)
         if not datetime.date(1900, 1, 1) <= self.start <= datetime.date(2200, 1, 1):
             raise Invalid("start", reason="must be from 1900 to 2200")
+        if self.years_before_start < 0:
+            reason = (
+                f"is before values_on, {self.values_on}, which is the date of the sections' "
+                "values; start later, or fit the line again with this start"
+            )
+            raise Invalid("start", reason=reason)
         if len(self.sections) * self.cycles > MAX_SECTION_CYCLES:
             reason = (
                 f"times the cycles are past the limit of {MAX_SECTION_CYCLES:,}; split the line"

@@ -80,6 +80,8 @@ class WholeLine(Study[LineCase]):
         with located("current_work"):
             if current := self.current_plan():
                 work.as_plan(work.read_work(current["work"]), self.layout)
+        if case.limit_mm and all(row.limit_mm or row.speed_kmh for row in case.sections):
+            warn("limit_mm has no effect, as every section has a limit or a speed of its own.")
         self._breaches = [name for name, used in zip(_BREACHES, applies, strict=True) if used]
 
     def make_encoding(self) -> StretchEncoding:
@@ -193,7 +195,13 @@ class WholeLine(Study[LineCase]):
         report.explorer(page, self.layout, choice, self.flags)
 
     def notes(self, plan: Plan) -> list[str]:
-        return rules.too_long_groups(self.layout)
+        case, notes = self.case, rules.too_long_groups(self.layout)
+        if case.years_before_start:
+            notes.append(
+                f"The sections' values are those of {case.values_on}. They are worn on to "
+                f"{case.start}, as if nothing were tamped in between."
+            )
+        return notes
 
     def tables(self, plan: Plan) -> dict[str, pd.DataFrame]:
         flags = self.flags(plan)
