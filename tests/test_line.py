@@ -172,8 +172,27 @@ def test_evaluate_prices_anyones_list_and_names_each_broken_limit(cli):
         "budget_per_year in year 1: it spends 10,600 of 9,000",
         "the group 'end' in cycle 3 (2027-07-01): it tamps only a part",
     ]
-    Path("w.csv").write_text("from_km,to_km,cycle\n0,0.2,2\n0,0.2,99\n", "utf-8")
-    assert "row 3 of the work" in cli("evaluate", "line-50", "--work", "w.csv", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("Up,0,0.2,99,", "row 3 of the work .* is outside the plan's period"),
+        ("Up,0,0.2,3,2027-04-01", "row 3 of the work .* has a date that is not in its cycle"),
+        ("up,0,0.2,3,", "row 3 of the work: unknown track 'up'; did you mean 'Up'"),
+        (",0,0.2,3,", "row 3 of the work: needs a track, one of Down, Up"),
+    ],
+)
+def test_bad_work_is_named_by_its_row(tmp_path, row, message):
+    listed = tmp_path / "w.csv"
+    listed.write_text(f"track,from_km,to_km,cycle,date\nUp,0,0.2,2,2027-05-09\n{row}\n", "utf-8")
+    with pytest.raises(railmoo.InputError, match=message):
+        small(SECTIONS.assign(track=["Up"] * 5 + ["Down"] * 3)).read_work(listed)
+
+
+def test_fixed_work_whose_date_and_cycle_disagree_is_refused():
+    with pytest.raises(railmoo.InputError, match="entry 1 .* 2027-04-01 is not in cycle 3"):
+        small(fixed=[{"from_km": 0, "to_km": 0.2, "date": "2027-04-01", "cycle": 3}])
 
 
 def test_a_result_has_its_files_and_next_year_starts_from_it(cli):

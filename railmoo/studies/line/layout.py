@@ -85,7 +85,12 @@ class Layout:
 
     def _cycles_of(self, rule: Fixed) -> slice:
         def index(date: datetime.date | None, cycle: int | None) -> int | None:
-            return int(self.cycle_of([date])[0]) if date else cycle and cycle - 1
+            if date is None:
+                return cycle and cycle - 1
+            by_date = int(self.cycle_of([date])[0])
+            if cycle and cycle != by_date + 1 and 0 <= by_date < self.case.cycles:
+                raise InputError(f"{date} is not in cycle {cycle}; give the date or the cycle")
+            return by_date
 
         first, last = index(rule.date, rule.cycle), index(rule.until_date, rule.until_cycle)
         if first is not None and last is not None and last < first:
@@ -97,6 +102,15 @@ class Layout:
         """From 0. It is -1 before the start, and the number of cycles past the horizon."""
         return self.dates.searchsorted(np.asarray(dates, dtype="datetime64[D]"), side="right") - 1
 
+    def sections_on(self, track: str) -> slice:
+        """On a line of one track, either the line or the caller may leave it unnamed."""
+        if len(self.tracks) == 1 and "" in (track, self.track[0]):
+            return self.tracks[self.track[0]]
+        if not track and "" not in self.tracks:
+            raise InputError(f"needs a track, one of {', '.join(self.tracks)}")
+        require_known("track", track, self.tracks)
+        return self.tracks[track]
+
     def covered(
         self, tracks: Sequence[str], from_km: Sequence[float], to_km: Sequence[float]
     ) -> tuple[Ints, Ints]:
@@ -104,11 +118,7 @@ class Layout:
         names, (low, high) = np.array(tracks, dtype=object), np.sort([from_km, to_km], axis=0)
         first, past = np.zeros((2, len(names)), dtype=np.int64)
         for name in dict.fromkeys(tracks):
-            is_only = len(self.tracks) == 1 and "" in (name, self.track[0])
-            if not is_only and not name and "" not in self.tracks:
-                raise InputError(f"needs a track, one of {', '.join(self.tracks)}")
-            require_known("track", self.track[0] if is_only else name, self.tracks)
-            on, rows = self.tracks[self.track[0] if is_only else name], names == name
+            on, rows = self.sections_on(name), names == name
             middles = (self.from_km[on] + self.to_km[on]) / 2
             first[rows] = on.start + middles.searchsorted(low[rows] - 1e-9)
             past[rows] = on.start + middles.searchsorted(high[rows] + 1e-9)

@@ -69,7 +69,7 @@ class LineSection(Stretch):
 
 
 class Work(Stretch):
-    """A row of a work list. Where it has a date and a cycle, the date counts."""
+    """A row of a work list."""
 
     date: Date | None = None
     cycle: Cycle | None = None

@@ -11,7 +11,7 @@ import pandas as pd
 from railmoo.core.arrays import Flags
 from railmoo.core.parameters import Section, validate
 from railmoo.core.text import PlanTable
-from railmoo.errors import InputError, warn
+from railmoo.errors import InputError, located, warn
 from railmoo.files.options import ON_A_COMMAND, TableOptions
 from railmoo.files.records import read_records
 from railmoo.studies.line.layout import DAY, Layout, cycle_starts
@@ -60,22 +60,26 @@ def dated(work: pd.DataFrame, case: Mapping[str, Any] | None) -> pd.DataFrame:
 
 
 def as_plan(work: pd.DataFrame, layout: Layout, *, replanning: bool = False) -> Flags:
-    """When `replanning`, work outside the horizon or off the line is dropped, not refused."""
+    """When `replanning`, the work is of an earlier case: its dates count and its cycles do not,
+    and what lies outside the horizon or off the line is dropped, not refused."""
     if "plan" in work and work["plan"].nunique() > 1:
         raise InputError("the work has several plans in its column `plan`; keep the rows of one")
     cycles = layout.case.cycles
-    cycle = work["cycle"].to_numpy(dtype=float, na_value=np.nan) - 1
+    stated = work["cycle"].to_numpy(dtype=float, na_value=np.nan) - 1
+    cycle = stated.copy()
     if "date" in work and (dated := work["date"].notna().to_numpy()).any():
         cycle[dated] = layout.cycle_of(work["date"][dated].tolist())
     low, high = np.sort(work[["from_km", "to_km"]].to_numpy(dtype=float), axis=1).T
-    tracks = ["" if pd.isna(name) else name for name in work["track"]]
-    first, past = layout.covered(tracks, low.tolist(), high.tolist())
+    first, past = layout.covered(_known_tracks(work, layout), low.tolist(), high.tolist())
     horizon = f"{layout.dates[0]} to {layout.dates[-1] - DAY}, cycles 1 to {cycles}"
     faults = {
         "needs a date or a whole cycle": ~(cycle % 1 == 0),
         f"is outside the plan's period, {horizon}": (cycle < 0) | (cycle >= cycles),
         "covers no section by half": first == past,
     }
+    if not replanning:
+        disagree = "has a date that is not in its cycle (either column alone will do)"
+        faults[disagree] = np.abs(cycle - stated) > 0
     kept = ~np.any(list(faults.values()), axis=0)
     for reason, rows in faults.items():
         if rows.any():
@@ -92,10 +96,18 @@ def as_plan(work: pd.DataFrame, layout: Layout, *, replanning: bool = False) -> 
         at = moved.argmax()
         warn(
             f"the work from km {low[at]:g} to {high[at]:g} is priced as "
-            f"{layout.place(first[at], past[at])}, since sections are tamped whole. Rows like it: "
-            f"{moved.sum():,}."
+            f"{layout.place(first[at], past[at])}, since only whole sections of the line are "
+            f"tamped. Rows like it: {moved.sum():,}."
         )
     edges = np.zeros((cycles, len(layout.rows) + 1), dtype=np.int32)
     np.add.at(edges, (cycle.astype(int), first), 1)
     np.add.at(edges, (cycle.astype(int), past), -1)
     return edges.cumsum(axis=1)[:, :-1] > 0
+
+
+def _known_tracks(work: pd.DataFrame, layout: Layout) -> list[str]:
+    tracks = ["" if pd.isna(name) else name for name in work["track"]]
+    for name in dict.fromkeys(tracks):
+        with located(f"row {work.index[tracks.index(name)]} of the work"):
+            layout.sections_on(name)
+    return tracks
