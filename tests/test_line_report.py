@@ -10,7 +10,7 @@ import pytest
 
 import railmoo
 from examples.generate_recordings import write_recordings
-from railmoo.studies.line import model
+from railmoo.studies.line import model, report
 from tests.lines import generated
 
 QUICK = {"plans": 4, "effort": 0.2}
@@ -152,6 +152,26 @@ def test_a_smaller_budget_never_buys_a_cheaper_plan(cli):
     words = cli("budgets", "line-50", *small, "--percent", "80%").out
     assert "A cut of 20%" in words
     assert "line" in cli("budgets", "crew", status=2).err
+    assert "write 80" in cli("budgets", "line-50", "--percent", "0.6,0.8", status=2).err
+
+
+def test_the_gap_of_a_budget_is_in_cost_alone_however_many_plans_are_made():
+    problem = generated(12, 4, years=2, budget_per_year=4000)
+    gaps = [
+        railmoo.compare_budgets(problem, [1], settings={"effort": 0.1, "plans": plans}).table.gap[0]
+        for plans in (1, 4)
+    ]
+    assert gaps[0] > 0
+    assert gaps[1] == pytest.approx(gaps[0])
+
+
+@pytest.mark.parametrize(
+    ("least_cost", "words"),
+    [(989.9, "more than 1.1%: none costs less than 989 EUR. That"), (870, "The proof is loose")],
+)
+def test_the_gap_is_said_as_a_share_of_the_cost(least_cost, words):
+    plan = {"present_cost": 1000, "least_cost": least_cost, "gap": 0.001}
+    assert words in report.gap_in_words(plan, "EUR")
 
 
 def test_without_a_budget_the_shares_are_of_what_the_cheapest_plan_spends():

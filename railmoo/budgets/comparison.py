@@ -31,7 +31,6 @@ _FIGURES = [
     "works_cost",
     "restriction_cost",
     "km_tamped",
-    "gap",
 ]
 
 
@@ -98,9 +97,14 @@ def compare_budgets(
         if results[-1].interrupted:
             raise KeyboardInterrupt
         plan = results[-1].choose("least")
-        spent = {"spent_per_year": _spending(limited, plan) / problem.case.budget_years}
         rows.append(
-            {"share": share, "budget_per_year": share * full.mean(), **spent, **plan[_FIGURES]}
+            {
+                "share": share,
+                "budget_per_year": share * full.mean(),
+                "spent_per_year": _spending(limited, plan) / problem.case.budget_years,
+                **plan[_FIGURES],
+                "gap": _cost_gap(results[-1], plan["present_cost"]),
+            }
         )
     if not rows:
         raise NoFeasiblePlanError("the booked work fits none of these budgets")
@@ -117,3 +121,9 @@ def full_budget(problem: WholeLine, solving: Mapping[str, Any]) -> tuple[Any, st
 
 def _spending(problem: Any, plan: Any) -> float:
     return float(problem.tables(plan)["years"]["cost"].sum())
+
+
+def _cost_gap(result: Result, present_cost: float) -> float:
+    """By what share any plan, however rough, could be cheaper."""
+    floors = [least / of_cost for of_cost, *others, least in result.bounds if not any(others)]
+    return max(1 - max(floors) / present_cost, 0.0) if present_cost else 0.0

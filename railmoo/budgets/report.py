@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from railmoo.core.text import money
+from railmoo.core.text import money, percent_above
 from railmoo.files.writing import csv_bytes
 from railmoo.report.canvas import BLUE, GREY, panels, short
 from railmoo.report.page import Page
@@ -27,16 +27,27 @@ def sentences(table: pd.DataFrame, basis: str, currency: str) -> list[str]:
     ]
     if len(cuts := table[table["share"] < full["share"]]):
         cut = cuts.iloc[int((cuts["share"] - _USUAL_CUT).abs().argmin())]
-        more = cut["present_cost"] - full["present_cost"]
-        saved = full["spent_per_year"] - cut["spent_per_year"]
-        found.append(
-            f"A cut of {1 - cut['share'] / full['share']:.0%} spends {priced(abs(saved))} a year "
-            f"{'less' if saved >= 0 else 'more'} on tamping, and adds {priced(more)} "
-            f"({more / (full['present_cost'] or 1):.1%}) to the total cost, which includes speed "
-            f"restrictions. {cut['km_above_limit']:.3g} km are then above their limit, and mean "
-            f"roughness goes from {full['mean_mm']:.3f} to {cut['mean_mm']:.3f} mm."
-        )
+        found += _cut_in_words(cut, full, currency)
     return found
+
+
+def _cut_in_words(cut: pd.Series, full: pd.Series, currency: str) -> list[str]:
+    priced = partial(money, currency=currency)
+    more = cut["present_cost"] - full["present_cost"]
+    withheld = full["budget_per_year"] - cut["budget_per_year"]
+    saved = full["spent_per_year"] - cut["spent_per_year"]
+    why = " It changes less than the budget, as the full one is not needed in every year."
+    return [
+        f"A cut of {1 - cut['share'] / full['share']:.0%} adds {priced(more)} "
+        f"({more / (full['present_cost'] or 1):.1%}) to the total cost, which includes speed "
+        f"restrictions. {cut['km_above_limit']:.3g} km are then above their limit, and mean "
+        f"roughness goes from {full['mean_mm']:.3f} to {cut['mean_mm']:.3f} mm.",
+        f"Spending on tamping goes from {priced(full['spent_per_year'])} to "
+        f"{priced(cut['spent_per_year'])} in an average year."
+        f"{why if abs(saved) < withheld / 2 else ''}",
+        f"It is proved that no plan is cheaper by more than {percent_above(full['gap'])} without "
+        f"the cut, or by more than {percent_above(cut['gap'])} with it.",
+    ]
 
 
 def in_words(table: pd.DataFrame, problem: WholeLine) -> pd.DataFrame:
@@ -49,7 +60,7 @@ def in_words(table: pd.DataFrame, problem: WholeLine) -> pd.DataFrame:
     }
     shown = table.drop(columns=["works_cost", "restriction_cost"])
     shown = shown.assign(
-        share=table["share"].map("{:.0%}".format), gap=table["gap"].map("{:.1%}".format)
+        share=table["share"].map("{:.0%}".format), gap=table["gap"].map(percent_above)
     )
     return shown.rename(columns=lambda name: own.get(name) or problem.label(name))
 

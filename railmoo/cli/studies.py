@@ -8,6 +8,8 @@ from typer import Argument, Option
 from railmoo.cli import options, terminal
 from railmoo.errors import InputError
 
+_SURELY_A_SHARE = 0.02  # nobody asks only about budgets of 2% or less
+
 
 def budgets(
     case: options.Case,
@@ -35,6 +37,8 @@ def budgets(
     check_folder(folder, "budgets", ["budgets.csv", "report.html"])
     given = [each.removesuffix("%") for each in options.listed(percent)]
     shares = (numbers("--percent", given, 0, 10_000) / 100).tolist() or SHARES
+    if 0 < max(shares) <= _SURELY_A_SHARE:
+        raise InputError("--percent takes percentages; write 80 for a share of 0.8")
     settings = options.typed_pairs(setting, "--setting")
     with terminal.progress("Budgets") as progress:
         found = compare_budgets(problem, shares, seed=seed, settings=settings, progress=progress)

@@ -128,3 +128,12 @@ def money(amount: float, currency: str = "") -> str:
     ('43,298 EUR', '2.5')
     """
     return f"{show(float(amount))} {currency}".strip()
+
+
+def percent_above(share: float) -> str:
+    """Rounded up, as a proved bound must be.
+
+    >>> percent_above(0.01201), percent_above(0)
+    ('1.3%', '0%')
+    """
+    return f"{math.ceil(1000 * share) / 10:g}%"

@@ -67,10 +67,12 @@ class Choice:
         opening = "Only a trial, as the limits are placeholders" if is_trial else "The chosen plan"
         lines = [f"{opening}: {self.in_words(self.plan)}"]
         if self.problem and self.for_budget:
-            same = self.for_budget == self.plan
-            buys = "that of the chosen plan." if same else self.in_words(self.for_budget)
-            least = self._within_a_sentence(self.objectives[1])
-            lines.append(f"The least {least} that {self.problem.budget_in_words()} buys: {buys}")
+            within = f"Of the plans found within {self.problem.budget_in_words()}"
+            least = f"has the least {self._within_a_sentence(self.objectives[1])}"
+            if self.for_budget == self.plan:
+                lines.append(f"{within}, the chosen one {least}.")
+            else:
+                lines.append(f"{within}, this one {least}: {self.in_words(self.for_budget)}")
         if current := self.baselines.get(CURRENT):
             changes = (
                 f"{self._within_a_sentence(name)} by "

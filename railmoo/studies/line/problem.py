@@ -69,7 +69,7 @@ class WholeLine(Study[LineCase]):
         "groups_split": "Splits in groups",
         "fixed_broken": "Sections against fixed work",
         "least_cost": "No plan as smooth costs less than ({currency})",
-        "gap": "No plan is better in both by a larger share than",
+        "gap": "Gap in all objectives at once (0.01 is 1%)",
     }
 
     def prepare(self) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from railmoo.core.arrays import Flags
-from railmoo.core.text import count, money, show
+from railmoo.core.text import count, money, percent_above, show
 from railmoo.files.writing import xlsx_bytes
 from railmoo.report.choice import Choice
 from railmoo.report.page import Page
@@ -16,6 +16,7 @@ from railmoo.studies.line import plots, tables
 from railmoo.studies.line.layout import DAY, Layout
 
 MOST_EXPLORED_PLANS = 40
+WIDE_GAP = 0.05
 
 
 def next_year(work: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -50,24 +51,29 @@ def year_in_words(work: pd.DataFrame, layout: Layout) -> str:
 
 def saving_in_words(plan: Mapping[str, Any], due: Mapping[str, Any], currency: str) -> str:
     saved = due["present_cost"] - plan["present_cost"]
-    amount = money(abs(saved), currency)
+    share = abs(saved) / (due["present_cost"] or 1)
+    difference = f"{money(abs(saved), currency)} ({share:.1%}) {'less' if saved > 0 else 'more'}"
     return (
         "Tamping when due means tamping what is about to pass its limit, worst first, with the "
-        f"same hours and budget and the best of several margins. This plan costs {amount} "
-        f"({abs(saved) / (due['present_cost'] or 1):.1%}) {'less' if saved >= 0 else 'more'} than "
-        f"that. On average it leaves {plan['km_above_limit']:.3g} km above the limit, against "
-        f"{due['km_above_limit']:.3g}."
+        "same hours and budget and the best of several margins. This plan costs "
+        f"{f'{difference} than' if share > 1e-9 else 'the same as'} that. On average it leaves "
+        f"{plan['km_above_limit']:.3g} km above the limit, against {due['km_above_limit']:.3g}."
     )
 
 
 def gap_in_words(plan: Mapping[str, Any], currency: str) -> str:
     if "gap" not in plan:
         return "This search proves nothing about how near the plan is to the best. decompose does."
+    cost_gap = 1 - plan["least_cost"] / plan["present_cost"] if plan["present_cost"] else 0.0
+    advice = (
+        " The proof is loose here, so the plan may be much nearer than that. `--setting effort=5` "
+        "looks longer for a better one."
+    )
     return (
-        "How near is it to the best? It is proved that no plan within the hours and budget is both "
-        f"cheaper and smoother by more than {np.ceil(1000 * plan['gap']) / 10:g}%, and that none "
-        f"as smooth costs less than {money(np.floor(plan['least_cost']), currency)}. That holds "
-        "for the case's figures, which are themselves uncertain."
+        "How near is it to the best? It is proved that no plan as smooth, within the hours and "
+        f"budget, is cheaper by more than {percent_above(cost_gap)}: none costs less than "
+        f"{money(np.floor(plan['least_cost']), currency)}. That holds for the case's figures, "
+        f"which are themselves uncertain.{advice if cost_gap > WIDE_GAP else ''}"
     )
 
 
