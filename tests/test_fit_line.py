@@ -119,6 +119,19 @@ def test_a_fitted_case_wears_on_to_a_later_start_and_takes_another_limit(tmp_pat
         railmoo.load(folder, {"start": "2027-01-01"})
 
 
+def test_the_fit_says_which_months_get_which_hours():
+    fit = railmoo.fit_line(straight([0.1, 0.2]), start="2027-04-01", hours=[0, 4, 5, 6])
+    assert "0 from April, 4 from July, 5 from October, 6 from January" in fit.notes[1]
+    assert "Each budget year begins in April" in fit.notes[1]
+
+
+def test_british_headers_are_known_and_a_record_of_other_tracks_names_that_cause():
+    history = straight([0.1, 0.2], Road="Up").rename(columns={"value": "Top SD (mm)"})
+    record = pd.DataFrame({"Road": "UP", "from_km": [0], "to_km": 0.2, "Date tamped": "2025-01-05"})
+    with pytest.raises(InputError, match="no measured track. Its first is 'UP'; did you mean 'Up'"):
+        railmoo.fit_line(history, record)
+
+
 def test_a_high_last_value_that_is_left_out_is_the_first_caution():
     measured = straight([0.1] * 8)
     measured.loc[6, "value"] = 2.6

@@ -206,6 +206,7 @@ def test_a_result_has_its_files_and_next_year_starts_from_it(cli):
     assert_allclose((listed.cost * 1.035 ** ((1 - listed.cycle) / 4)).sum(), front.works_cost[0])
     again = cli("evaluate", "line-50", "--work", "r/work.csv", "--json").json
     assert again["present_cost"] == chosen["chosen"]["present_cost"]
+    assert "--set start=2028" in cli("solve", "line-50", "--start", "2028-01-01", status=2).err
     later = railmoo.load("line-50", {"start": "2028-01-01"})
     for start in ("r", "r/work.csv"):
         with pytest.warns(railmoo.RailmooWarning, match="outside the plan's period"):

@@ -42,7 +42,9 @@ def line(
     tampings: Tampings = None,
     limit_mm: Annotated[float | None, _text("X", "Your limit on the standard deviation.")] = None,
     budget_per_year: Annotated[str | None, _text("X|X,X", "For works: one, or one a year.")] = None,
-    hours: Annotated[str | None, _text("H,H", "The tamper's in each quarter; they repeat.")] = None,
+    hours: Annotated[
+        str | None, _text("H,H", "Tamper hours in each quarter, counted from --start.")
+    ] = None,
     start: Annotated[
         str | None, _text("YYYY-MM-DD", "Of the plan. [default: the month after the last value]")
     ] = None,

@@ -1,5 +1,6 @@
 """list, init, evaluate, solve, decide and plot."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -130,6 +131,8 @@ def solve(
     from railmoo.solving.result import RESULT_FILES, choice_of, summary, usual_rule
 
     problem = options.load(case, overrides)
+    if start and re.fullmatch(r"\d{4}-\d\d-\d\d", str(start)) and not start.exists():
+        raise InputError(f"--start takes plans to start from; for a date, use --set start={start}")
     shares, caps = options.weights(weights), options.typed_pairs(cap, "--cap")
     rule = rule_for(rule, objective, usual_rule(problem, shares))
     check_rule(rule, problem.objectives, shares)

@@ -16,7 +16,12 @@ from railmoo.files.tables import Table
 
 TRACK_COLUMNS = [
     Column("line", ["line id", "line name"], required=False),
-    Column("track", ["track id", "track name", "track no", "track number"], required=False),
+    Column(
+        "track",
+        ["track id", "track name", "track no", "track number"],
+        required=False,
+        fallbacks=["road"],
+    ),
 ]
 RANGE_COLUMNS = [
     position_column("from_km", ["start", "begin", "from position", "start position", "von"]),

@@ -17,18 +17,28 @@ from railmoo.files.reading import Source, read_table
 from railmoo.files.tables import Table
 from railmoo.fitting.tampings import read_tampings
 
+_DEVIATION_NAMES = [
+    "sd",
+    "std",
+    "stdev",
+    "std dev",
+    "standard deviation",
+    "sigma",
+    "sigma h",
+    "sdll",
+]
 _VALUE = Column(
     "value",
     ["alignment", "vertical alignment", "horizontal alignment", "va", "ha", "measurement"],
     required=False,
     unit="mm",
-    fallbacks=["sd", "std", "stdev", "std dev", "standard deviation", "sigma", "sigma h", "sdll"],
+    fallbacks=[*_DEVIATION_NAMES, "top sd", "level sd", "longitudinal level sd"],
 )
 _COLUMNS = [
     *PLACE_COLUMNS,
     Column(
         "date",
-        ["measurement date", "inspection date", "measured", "datum"],
+        ["measurement date", "date measured", "inspection date", "measured", "datum"],
         required=False,
         fallbacks=["run date", "recording date", "survey date", "recorded", "month"],
         kind="date",

@@ -17,9 +17,10 @@ from railmoo.files.tables import Table
 LEAST_COVER = 0.5
 """A range counts for a section if it covers this share of it."""
 
+_DATE_NAMES = ["tamping date", "date tamped", "date of tamping", "tamped on", "datum"]
 _COLUMNS = [
     *PLACE_COLUMNS,
-    Column("date", ["tamping date", "tamped on", "datum"], fallbacks=["work date"], kind="date"),
+    Column("date", _DATE_NAMES, fallbacks=["work date"], kind="date"),
     Column("tamped", required=False),
 ]
 
@@ -43,17 +44,23 @@ def read_tampings(
         work, measured = _on_common_tracks(table, work, measured, by_range)
         if by_range:
             pairs, column = _by_range(table, work, measured), "from_km"
-            remedy = "check the tracks and the units"
+            remedy = "check the units of the positions"
         else:
             pairs, column = work.merge(measured, on=["track", "section"]), "section"
             remedy = suggest(work["section"][0], sections["section"][:1000])
+        if pairs.empty and not work["track"].isin(measured["track"]).any():
+            named, known = work["track"][0], measured["track"].unique()
+            table.refuse(
+                f"names no measured track. Its first is {named!r}; {suggest(named, known)}"
+            )
         if pairs.empty:
             table.fail(0, column, f"is not among the measured sections, nor is any other; {remedy}")
     if len(unmatched := np.setdiff1d(work["row"], pairs["row"])):
-        first = unmatched[0]
+        first, track = unmatched[0], work["track"][unmatched[0]]
+        on_track = f" on the track {track!r}" if track else ""
         notes.append(
             f"Tampings of sections without measurements: {len(unmatched):,}, the first "
-            f"{table.text(column)[first]!r} in row {table.rows[first]} of {table.name}. "
+            f"{table.text(column)[first]!r}{on_track} in row {table.rows[first]} of {table.name}. "
             "They were not used."
         )
     if "tamped" in table:

@@ -8,8 +8,10 @@ from railmoo.fitting.histories import History
 from railmoo.fitting.line import backtest
 from railmoo.fitting.line.estimation import FEWEST_TAMPINGS, Estimate
 from railmoo.fitting.line.filtering import MEASURED
+from railmoo.studies.line.layout import Layout
 
 _STALE_DAYS = 730
+_MOST_CYCLES_NAMED = 12
 
 
 def findings(
@@ -18,13 +20,15 @@ def findings(
     km, beliefs = sections["to_km"] - sections["from_km"], found.beliefs
     above_km = km[sections["value_mm"] > limit_mm].sum()
     carried = (
-        f"A tamping leaves {beliefs.carry_over:.0%} of the wear."
+        f"A tamping removes only {1 - beliefs.carry_over:.0%} of the wear, so the case has a "
+        f"carry-over of {beliefs.carry_over:.2f}."
         if beliefs.carry_over
-        else "The data does not show that a tamping leaves any of the wear, so the case has none."
+        else "As far as the data shows, a tamping removes all the wear, so the case has no "
+        "carry-over."
     )
     return [
         f"{count(len(history.measurements), 'measurement')} of {count(len(sections), 'section')}, "
-        f"{show(float(km.sum()))} km in all. The middle section wears by "
+        f"{show(float(km.sum()))} km in all. The median section wears by "
         f"{sections['rate_mm_per_year'].median():.2g} mm a year. On {start}, "
         f"{show(float(above_km), 3)} km will be above the limit of {limit_mm:g} mm.",
         f"A measurement is off by about {beliefs.noise_mm:.2g} mm. Each section's rate is "
@@ -32,6 +36,18 @@ def findings(
         f"{found.pooled.correlation:.2f}.",
         carried,
     ]
+
+
+def calendar_in_words(layout: Layout) -> str:
+    """The list of hours counts from the start, which need not be in January."""
+    hours = layout.line.cycles.hours[: min(len(layout.case.tamper.hours), _MOST_CYCLES_NAMED)]
+    months = [f"{date:%B}" for date in layout.dates.astype(object)]
+    cycles = [f"{each:g} from {month}" for each, month in zip(hours, months, strict=False)]
+    listed = ", ".join(cycles) if len(cycles) > 1 else f"{hours[0]:g}"
+    return (
+        f"The tamper's hours in each cycle of {count(layout.case.cycle_months, 'month')} are "
+        f"{listed}, and so on. Each budget year begins in {months[0]}."
+    )
 
 
 def reasons_for_doubt(

@@ -1,6 +1,6 @@
 """`fit line`: values by position and date to each section's state and rate, and a line case."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,9 @@ from railmoo.fitting.line.estimation import (
     value_and_fresh_mm,
 )
 from railmoo.fitting.line.filtering import DAYS_PER_YEAR, FOUND_TAMPED, TAMPED
-from railmoo.fitting.line.findings import findings, reasons_for_doubt
+from railmoo.fitting.line.findings import calendar_in_words, findings, reasons_for_doubt
 from railmoo.studies.line.parameters import MAX_SECTIONS, TOUCH_KM
+from railmoo.studies.line.problem import WholeLine
 
 _PLACE = ["section", "track", "from_km", "to_km"]
 _UNPLACED_KM = 0.2
@@ -55,8 +56,8 @@ def fit_line(data: Source, tampings: Source | None = None, **options: Any) -> Fi
         raise InputError(f"start: {start} is before the last measurement; give a later date")
     if (future := recorded["day"] > start_day).any():
         warnings.append(
-            f"{count(future.sum(), 'recorded tamping')} after {start} are not used. Set a later "
-            "--start, or book them in the case's table `fixed`."
+            f"The fit does not use {count(future.sum(), 'recorded tamping')} after {start}. Set a "
+            "later --start, or book that work in the case's table `fixed`."
         )
     same_track = places["track"] == places["track"].shift()
     joined = (same_track & (places["from_km"] - places["to_km"].shift() <= TOUCH_KM)).to_numpy()
@@ -99,7 +100,8 @@ def fit_line(data: Source, tampings: Source | None = None, **options: Any) -> Fi
         "The state of the line", plain(summary), tables, notes, warnings, case, illustrate, "line"
     )
     with located("the fitted case"):
-        fit.problem()
+        layout = cast(WholeLine, fit.problem()).layout
+    fit.notes.insert(1, calendar_in_words(layout))
     return fit
 
 

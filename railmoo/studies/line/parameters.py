@@ -44,7 +44,7 @@ class Stretch(Row):
     to_km: Km
     track: Name = ""
 
-    also_called: ClassVar = {"track": ["line"], "from_km": ["start"], "to_km": ["end"]}
+    also_called: ClassVar = {"track": ["line", "road"], "from_km": ["start"], "to_km": ["end"]}
 
 
 class LineSection(Stretch):

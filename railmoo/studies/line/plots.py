@@ -1,19 +1,19 @@
 """Figures of the line study."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
-from railmoo.core.arrays import Flags
+from railmoo.core.arrays import Flags, Floats
+from railmoo.files.dates import Dates
 from railmoo.report.canvas import BLUE, INK, ORANGE, RED, panels, short
-from railmoo.studies.line import model
+from railmoo.studies.line import model, tables
 from railmoo.studies.line.layout import Layout
 
 LIFE_EDGES = (0.25, 0.5, 0.75, 1.0)
 """Of the map's colours, as shares of the way from the fresh value to the limit."""
 LIFE_COLOURS = ("#EEF5FA", "#CFE3F1", "#F7E3B0", "#EFB655", RED)
-LIFE_NAMES = ("under 25%", "25% to 50%", "50% to 75%", "75% to the limit", "above the limit")
+LIFE_NAMES = ("Under 25% worn", "25% to 50%", "50% to 75%", "75% to 100%", "Above its limit")
 _MOST_TRACKS = 6
 
 
@@ -23,7 +23,7 @@ def condition_map(plan: Flags, layout: Layout) -> Figure:
     used_up = (model.values_mm(plan, layout.line)[1:] - sections.fresh_mm) / (
         sections.limit_mm - sections.fresh_mm + model.TOLERANCE
     )
-    years = 1970 + layout.dates.astype(np.int64) / 365.2425
+    years = _in_years(layout.dates)
     cycle, first, past = layout.stretches(plan)
     colours, bands = ListedColormap(LIFE_COLOURS), BoundaryNorm([-1e9, *LIFE_EDGES, 1e9], 5)
     with panels(len(tracks), 1, (10.5, 1.6 + 3.2 * len(tracks) ** 0.7)) as (figure, grid):
@@ -47,27 +47,37 @@ def condition_map(plan: Flags, layout: Layout) -> Figure:
             axes.locator_params(axis="y", integer=True, min_n_ticks=1)
             axes.grid(visible=False)
         for colour, words in zip(LIFE_COLOURS, LIFE_NAMES, strict=True):
-            grid[0].fill([], [], color=colour, label=f"Worn {words}")
+            grid[0].fill([], [], color=colour, label=words)
         grid[-1].set_xlabel("Position (km)")
     return figure
 
 
-def resources(
-    cycles: pd.DataFrame, years: pd.DataFrame, when_due: pd.DataFrame, currency: str
-) -> Figure:
+def resources(plan: Flags, when_due: Flags, layout: Layout) -> Figure:
     """Spending against budget, hours against capacity, and km above the limit."""
+    cycles, years = tables.cycle_table(plan, layout), tables.year_table(plan, layout)
+    edges = _in_years(layout.dates)
+    middles, cycle_years = (edges[:-1] + edges[1:]) / 2, layout.case.cycle_months / 12
+    year_middles = edges[0] + years["year"] - 0.5
     with panels(3, 1, (8.4, 7.2)) as (figure, (money, hours, above)):
-        money.bar(years["year"], years["cost"], 0.6, color=BLUE, label="This plan")
+        money.bar(year_middles, years["cost"], 0.6, color=BLUE, label="This plan")
         if years["budget"].notna().any():
-            ends = years["year"] - 0.45, years["year"] + 0.45
+            ends = year_middles - 0.45, year_middles + 0.45
             money.hlines(years["budget"], *ends, color=INK, label="Budget")
-        money.set(title=short(f"Spending on works ({currency})", 60), xlabel="Year of the plan")
-        money.locator_params(axis="x", integer=True)
-        hours.bar(cycles["cycle"], cycles["hours_available"], color="#DADDE1", label="Available")
-        hours.bar(cycles["cycle"], cycles["hours"], 0.55, color=BLUE)
-        hours.set(title="Tamper hours", xlabel="Cycle")
-        above.plot(when_due["cycle"], when_due["km_above_limit"], color=ORANGE, label="When due")
-        above.plot(cycles["cycle"], cycles["km_above_limit"], color=BLUE)
-        above.set(title="Track above its limit (km)", xlabel="Cycle", xlim=hours.get_xlim())
-        above.set_ylim(bottom=0)
+        money.set_title(short(f"Spending on works ({layout.case.currency or 'money'})", 60))
+        available = cycles["hours_available"]
+        hours.bar(middles, available, 0.8 * cycle_years, color="#DADDE1", label="Available")
+        hours.bar(middles, cycles["hours"], 0.55 * cycle_years, color=BLUE)
+        hours.set_title("Tamper hours")
+        due_km = tables.cycle_table(when_due, layout)["km_above_limit"]
+        above.plot(edges[1:], due_km, color=ORANGE, label="When due")
+        above.plot(edges[1:], cycles["km_above_limit"], color=BLUE)
+        above.set(title="Track above its limit (km)", ylim=(0, None))
+        for axes in (money, hours, above):
+            axes.set_xlim(edges[0], edges[0] + len(years))
+            axes.xaxis.set_major_formatter("{x:.0f}")
+            axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return figure
+
+
+def _in_years(dates: Dates) -> Floats:
+    return 1970 + dates.astype(np.int64) / 365.2425

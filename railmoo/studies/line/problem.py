@@ -214,10 +214,8 @@ class WholeLine(Study[LineCase]):
     def figures(self, plan: Plan) -> "dict[str, Figure]":
         from railmoo.studies.line import plots
 
-        flags, layout = self.flags(plan), self.layout
-        own, due = (tables.cycle_table(each, layout) for each in (flags, self.when_due))
-        years, currency = tables.year_table(flags, layout), self.case.currency or "money"
+        flags = self.flags(plan)
         return {
-            "map": plots.condition_map(flags, layout),
-            "resources": plots.resources(own, years, due, currency),
+            "map": plots.condition_map(flags, self.layout),
+            "resources": plots.resources(flags, self.when_due, self.layout),
         }
