@@ -65,6 +65,12 @@ def test_the_bound_passes_the_linear_relaxation_and_the_plan_is_highs_optimum():
         assert (result.front[result.objectives] @ [1, per_mm]).min() <= 1.005 * best
 
 
+def test_a_budget_for_two_stretches_a_year_still_gets_highs_optimum():
+    problem = generated(20, 4, seed=5, years=3, budget_per_year=7500, **{"costs.visit": 1000})
+    plan = railmoo.solve(problem, seed=1, settings={"plans": 1, "effort": 0.3}).choose()
+    assert plan.present_cost <= 1.005 * by_highs(problem.case, 0, 20).fun
+
+
 def test_pairs_close_most_of_what_shares_leave():
     problem = generated(40, 200, seed=3)
     (plan,) = railmoo.solve(problem, seed=1, settings={"plans": 1}).front.head(1).itertuples()

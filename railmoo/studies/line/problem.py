@@ -49,7 +49,7 @@ class WholeLine(Study[LineCase]):
     plan_columns = ("work",)
     own_methods: ClassVar = {
         "decompose": Method(
-            "for a line: plans with proved gaps", sweep.DecomposeSettings, _decompose
+            "for a line: plans with proved gaps", sweep.DecomposeSettings, _decompose, revision=2
         )
     }
     max_enumerated_plans = _MOST_ENUMERATED_PLANS

@@ -1,9 +1,9 @@
 """From prices and pools to a feasible plan, by annealing on an augmented Lagrangian.
 
-A limit may be passed on the way, at its price and a fine, which both grow. There are two kinds of
-move. A small one shifts, drops or adds a block of units in one slot. A large one chooses a schedule
-for each unit of a window from its pool, by dynamic programming along the line. The best plan that
-kept every limit is remembered.
+A limit may be passed on the way, at its price and a fine, which both grow. A small move shifts,
+drops or adds a block of units in one slot. A slot move trades the work of two slots. A large move
+chooses a schedule for each unit of a window from its pool, by dynamic programming along the line.
+The best plan that kept every limit is remembered.
 """
 
 import math
@@ -216,6 +216,29 @@ def small_moves(problem: Weighted, walk: Walk, heat: float, draws: Floats) -> No
                     if kind > 0.44 and 0 <= other < slots:
                         trial[at, other] = True
         judge(problem, walk, first, past, -heat * math.log1p(-luck))
+
+
+@lean_kernel
+def slot_moves(problem: Weighted, walk: Walk, heat: float, draws: Floats) -> None:
+    """Two slots trade their work, on the whole line or on a part of it."""
+    plan, trial = walk.plan, walk.trial
+    units, slots = plan.shape
+    for move in range(len(draws)):
+        where, when, kind, part, size, luck = draws[move]
+        slot, reach = int(when * slots), 1 + int(size**2 * 6)
+        for _ in range(slots):
+            slot = slot if walk.stretches[0, slot] else (slot + 1) % slots
+        other = slot + (reach if kind < 0.5 else -reach)
+        cut = int(where * units)
+        first, past = (cut if part < 0.25 else 0), (cut + 1 if part > 0.75 else units)
+        if 0 <= other < slots:
+            while first < past and plan[first, slot] == plan[first, other]:
+                first += 1
+            while first < past and plan[past - 1, slot] == plan[past - 1, other]:
+                past -= 1
+            for unit in range(first, past):
+                trial[unit, slot], trial[unit, other] = plan[unit, other], plan[unit, slot]
+            judge(problem, walk, first, past, -heat * math.log1p(-luck))
 
 
 class _Window(NamedTuple):

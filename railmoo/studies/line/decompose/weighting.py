@@ -14,7 +14,7 @@ from railmoo.studies.line.decompose.weighted import PER_KM, PER_START, Weighted
 _PRICING_ROUNDS, _PAIR_ROUNDS, _SWEEPS = 170, 60, 130  # at an effort of 1
 _PROOFS = 3  # over the second half of the pricing
 _WIDE_GAP, _MORE_SWEEPS = 0.018, 5  # a wider gap gets another annealing, so many times as long
-_CLOSED_GAP = 1e-7
+_CLOSED_GAP, _LOOSE_GAP = 1e-7, 0.03
 _SMALL_MOVES, _LARGE_MOVES = 7, 0.03  # for each unit, in a sweep
 _SMALL_LINE = 120  # a line of fewer units gets as many moves in all, in several annealings
 _LANDING_SWEEPS, _FILLING_SWEEPS = 150, 10
@@ -24,6 +24,11 @@ _HEAT = 0.05, 0.012
 _STIFFNESS = 0.02, 0.15  # what using one tamping more of a limit adds to its price
 _FINE = 0.003, 0.4  # for passing a limit by one tamping
 _SHADOW_STEP, _FINE_GROWTH, _PRICE_NOISE = 0.3, 1.2, 0.05
+
+# Of an annealing that stays near the limits.
+_NEAR_HEAT, _NEAR_FINES = (0.3, 0.08), (0.1, 1000)  # likewise; the least fine and the most
+_WHILE_BROKEN, _WHILE_KEPT = 1.1, 0.98  # what a sweep multiplies a limit's fine by
+_SLOT_MOVES = 10  # in a sweep
 
 
 class Answer(NamedTuple):
@@ -56,6 +61,9 @@ def solve_weighting(
         for repeat in range(repeats):
             if annealer.gap() > gap and not stopped():
                 annealer.anneal(steps(_SWEEPS * length), warmth=1 + repeat)
+    for _ in range(repeats):
+        if annealer.gap() > _LOOSE_GAP and not stopped():
+            annealer.anneal_near_limits(steps(_SWEEPS * _MORE_SWEEPS))
     return Answer(annealer.walk.best, pricing.bound)
 
 
@@ -100,6 +108,23 @@ class _Annealer:
         walk.shadow[:], walk.fine[:] = 0.0, 1e6 * per_tamping
         for share in np.linspace(1, 0, _FILLING_SWEEPS):
             self._sweep(heat * share)
+
+    def anneal_near_limits(self, shares: Iterator[float]) -> None:
+        """For limits that hold only a few stretches, where the prices suggest no feasible plan.
+
+        Each limit's fine rises while it is broken and falls while it is kept, so the walk crosses
+        into feasible plans again and again while it is still hot.
+        """
+        walk, per_tamping = self.walk, self._scale / self._tamping
+        walk.shadow[:], walk.fine[:] = self._pricing.state.shadow, per_tamping
+        walk.stiffness[:] = 1e-6 * per_tamping / self._tamping
+        for share in shares:
+            heat = self._scale * _between(_NEAR_HEAT, share)
+            self._sweep(heat)
+            draws = self._rng.random((_SLOT_MOVES, improving.DRAWS_A_MOVE))
+            improving.slot_moves(self._problem, walk, heat, draws)
+            change = np.where(walk.used[0] > self._problem.limit, _WHILE_BROKEN, _WHILE_KEPT)
+            walk.fine[:] = np.clip(walk.fine * change, *np.outer(_NEAR_FINES, per_tamping))
 
     def _sweep(self, heat: float) -> None:
         self._large_moves(int(_LARGE_MOVES * self._units) + 2, heat, _PRICE_NOISE)
