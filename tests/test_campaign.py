@@ -329,8 +329,9 @@ def test_reference_directions_may_be_lists_and_operators_are_recorded(tmp_path):
     campaign = SMALL | {"algorithms": [entry], "seeds": 1, "evaluations": 30}
     (run,) = railmoo.run_campaign(campaign, tmp_path, workers=1).runs.itertuples()
     with open_store(tmp_path) as store:
-        crossover = store.get(Path(run.front).stem).about["operators"]["crossover"]
-    assert (crossover["name"], crossover["prob"]) == ("EncodingCrossover", 0.9)
+        used = store.get(Path(run.front).stem).about["operators"]
+    assert (used["crossover"]["name"], used["crossover"]["prob"]) == ("EncodingCrossover", 0.9)
+    assert used["duplicates"]["name"] == "DefaultDuplicateElimination"
 
 
 @pytest.mark.parametrize(

@@ -138,13 +138,13 @@ def test_the_papers_table_marks_the_best_and_tests_against_the_baseline():
         columns=["case", "algorithm", "seed", "igd_plus"],
     )
     ranks = pd.DataFrame({"algorithm": list(means), "mean_rank": [2, 1, 4, 3]})
-    table = paper_table(runs, ranks, None, [])
+    table = paper_table(runs, ranks, None)
     assert "".join(table.cells.sign) == "+\N{MINUS SIGN}\N{ALMOST EQUAL TO}"
     assert table.cells.best.tolist() == [False, True, False, False]
     assert table.frame().iloc[0, 2] == "1.04e-02* (4.00e-04) +"
     latex = table.latex().decode("ascii")
     assert all(part in latex for part in (r"\textbf{1.04e-02}\,$+$", r"a\_1", r"x\%", "0/1/0"))
-    assert paper_table(runs, ranks, "c", []).cells.sign.tolist() == ["+", "+", "", "+"]
+    assert paper_table(runs, ranks, "c").cells.sign.tolist() == ["+", "+", "", "+"]
 
 
 def test_a_target_is_reached_at_the_first_step_that_has_it():

@@ -4,6 +4,7 @@ import json
 import sqlite3
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import moocore
 import numpy as np
@@ -88,10 +89,18 @@ def test_every_run_is_scored_on_its_budget_even_one_that_was_stored_past_it():
     assert (again.new_runs, again.runs.evaluations[0]) == (1, 200)
 
 
+def caption():
+    return Path("out/table.tex").read_text("utf-8").split("caption")[1].splitlines()[0]
+
+
 def test_one_switch_turns_the_studys_help_off():
     algorithms = ["random", "spea2", railmoo.NSGA2()]
     assert set(campaign(["tamping-75"], algorithms).runs.status) == {"ok"}
+    assert "With 1 run each, the test can hardly" in caption()
+    assert "own sampling" not in caption()
     alone = campaign(["tamping-75"], algorithms, informed=False)
+    assert "none of the studies' own sampling" in caption()
+    assert "3 runs of random, spea2, NSGA2 that found no feasible plan" in caption()
     assert set(alone.runs.status) == {"infeasible"}
     sampling = alone.tables["operators"].query("role == 'sampling'").settings.map(json.loads)
     assert {each["does"] for each in sampling} == {"Uniform in the box."}
@@ -119,6 +128,7 @@ def test_imported_plans_are_evaluated_again():
     front[["present_cost"]].assign(mean_mm=front.mean_mm / 2).to_csv("tamping-75-1.csv")
     with pytest.warns(RailmooWarning, match="should be impossible"):
         assert "not checked" in imported("tamping-75").message
+    assert "objectives of theirs are taken as given" in caption()
 
     never = pd.DataFrame(np.zeros((1, 80)), columns=[f"x{k}" for k in range(1, 81)])
     never.to_csv("tamping-75-1.csv", index=False)

@@ -37,6 +37,8 @@ def operators_of(algorithm: Any, encoding: Encoding) -> dict[str, dict[str, Any]
             if isinstance(operator, ByEncoding):
                 used = encoding if operator.informed else encoding.plain()
                 found[role] |= {"informed": operator.informed, "does": _move_of(used, role)["does"]}
+    if (duplicates := getattr(algorithm, "eliminate_duplicates", None)) is not None:
+        found["duplicates"] = {"name": type(duplicates).__name__, **_plain_attributes(duplicates)}
     return found
 
 

@@ -1,5 +1,6 @@
 """One table of cases by algorithms, as a paper prints it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,9 +74,9 @@ class PaperTable(NamedTuple):
 
 
 def paper_table(
-    runs: pd.DataFrame, ranks: pd.DataFrame, baseline: str | None, approximate: list[str]
+    runs: pd.DataFrame, ranks: pd.DataFrame, baseline: str | None, remarks: Sequence[str] = ()
 ) -> PaperTable:
-    """Of the first indicator. `approximate` names the cases whose hypervolume is that."""
+    """Of the first indicator. `remarks` are sentences to end the caption with."""
     indicator = statistics.indicators_in(runs)[0]
     baseline = baseline or runs["algorithm"].iloc[0]
     tests = statistics.pairwise(runs[["case", "algorithm", indicator]], baseline)
@@ -96,10 +97,8 @@ def paper_table(
         f"{BETTER}, {WORSE} and {ALIKE} mean better than, worse than and not told apart from "
         f"{baseline}, by the Mann-Whitney test at 5% with Holm's correction within each case."
     )
-    if approximate and indicator.startswith("hypervolume"):
-        caption += f" The hypervolume is approximate for {', '.join(approximate)}."
     mean_ranks = dict(zip(ranks["algorithm"], ranks["mean_rank"], strict=True))
-    return PaperTable(cells, indicator, caption, mean_ranks)
+    return PaperTable(cells, indicator, " ".join([caption, *remarks]), mean_ranks)
 
 
 def _shown(value: float, indicator: str) -> str:

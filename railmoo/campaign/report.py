@@ -84,7 +84,8 @@ def _comparison(
     page: Page, plan: Plan, scored: list[Scored], tables: dict[str, pd.DataFrame]
 ) -> None:
     """What goes in a paper."""
-    table, ranks = for_a_paper(tables, plan.spec.baseline), tables["ranks"]
+    table = for_a_paper(tables, plan.spec.baseline, informed=plan.spec.informed)
+    ranks = tables["ranks"]
     page.heading("Cases by algorithms")
     page.text(f"{table.caption} A star marks the best median.")
     page.table(table.frame())

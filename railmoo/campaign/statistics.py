@@ -78,6 +78,16 @@ def _mann_whitney(first: Floats, second: Floats) -> tuple[float, float]:
     return wins / (len(first) * len(second)), p_value
 
 
+def can_tell_apart(runs: int, tests: int) -> bool:
+    """Whether a search that wins every run is found better, as one of so many tests of a case.
+
+    >>> can_tell_apart(3, 1), can_tell_apart(4, 1), can_tell_apart(4, 2)
+    (False, True, False)
+    """
+    _, p_value = _mann_whitney(np.arange(float(runs)) + runs, np.arange(float(runs)))
+    return bool(tests * p_value < 1 - CONFIDENCE)
+
+
 def friedman(summary: pd.DataFrame) -> pd.DataFrame:
     """Mean ranks of the first indicator's median. The test needs three algorithms and two cases."""
     indicator = summary["indicator"].iloc[0]

@@ -10,6 +10,7 @@ import pandas as pd
 from railmoo.campaign import statistics
 from railmoo.campaign.paper_table import PaperTable, paper_table
 from railmoo.campaign.plan import Plan
+from railmoo.campaign.remarks import remarks_on
 from railmoo.campaign.scoring import Scored
 from railmoo.campaign.store import Store
 from railmoo.core.arrays import Floats
@@ -37,9 +38,11 @@ def tables_of(plan: Plan, scored: list[Scored], store: Store) -> dict[str, pd.Da
     return tables
 
 
-def for_a_paper(tables: dict[str, pd.DataFrame], baseline: str | None) -> PaperTable:
-    approximate = tables["references"].query("hypervolume == 'approximate'")["case"]
-    return paper_table(tables["runs"], tables["ranks"], baseline, list(approximate.unique()))
+def for_a_paper(
+    tables: dict[str, pd.DataFrame], baseline: str | None, *, informed: bool = True
+) -> PaperTable:
+    remarks = remarks_on(tables, informed=informed)
+    return paper_table(tables["runs"], tables["ranks"], baseline, remarks)
 
 
 def sweep_table(swept: list[Scored]) -> pd.DataFrame:

@@ -24,6 +24,8 @@ from railmoo.solving.door import Task, admit
 from railmoo.solving.front_files import split_front
 from railmoo.solving.result import installed_versions
 
+UNCHECKED = "Imported. It has no plans, so its objectives are not checked."
+
 _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: runs share the global generators
 _warmed: set[str] = set()
 
@@ -93,7 +95,7 @@ def _taken_in(job: Job, task: Task, run: Imported) -> Record:
         files = {".csv": csv_bytes(pd.DataFrame(front, columns=list(task.labels)))}
         status = "ok" if len(front) else "infeasible"
         record = Record(job.key, status, seconds=math.nan, objectives=front, files=files)
-        message = "Imported. It has no plans, so its objectives are not checked."
+        message = UNCHECKED
     return record._replace(
         message=message, evaluations=job.evaluations or 0, trace=np.empty((0, 0)), versions=""
     )

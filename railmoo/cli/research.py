@@ -26,6 +26,7 @@ def campaign(
 ) -> None:
     """Run and compare many algorithms, cases and seeds. Running it again resumes."""
     from railmoo.campaign.indicators import LABELS
+    from railmoo.campaign.remarks import remarks_on
     from railmoo.campaign.run import run_campaign
 
     if scheduler:  # Dask logs tracebacks for what we report in one line
@@ -52,13 +53,13 @@ def campaign(
     summary = done.tables["summary"].query("indicator == @indicator").drop(columns="indicator")
     kinds = done.runs.groupby("case")["reference"].first()
     terminal.say(
-        f"{counts['runs']:,} runs, {counts['failed']:,} failed. Made now, with exact fronts: "
-        f"{done.new_runs:,}."
+        f"{counts['runs']:,} runs, {counts['failed']:,} failed. Newly made, counting those that "
+        f"find a reference front: {done.new_runs:,}."
     )
     terminal.say(f"{LABELS[indicator]}, with objectives scaled to the reference front:", "")
     terminal.table(summary.assign(reference=summary["case"].map(kinds)).head(60), digits=6)
-    if (done.tables["references"]["hypervolume"] == "approximate").any():
-        terminal.say("", "With more than four objectives, the hypervolume is approximate.")
+    if remarks := remarks_on(done.tables):
+        terminal.say("", *remarks)
     if len(kinds) > 1:
         terminal.say("")
         terminal.table(done.tables["ranks"][["algorithm", "mean_rank"]])

@@ -105,7 +105,7 @@ class Encoding:
         return nearest if self._all_whole else np.where(self.whole, nearest, genes)
 
     def repair(self, genes: Genes) -> Genes:
-        """Valid genes near `genes`, feasible if the study knows how."""
+        """Bring each gene within its bounds, and round those that are whole."""
         return self.snap(genes)
 
     def sample(self, size: int, rng: Generator) -> Genes:

@@ -21,8 +21,8 @@ PAPERS = {
         "Bressi, Santos and Losa (2021)",
         "The fitted curves of vertical alignment.",
         "The costs and the chosen plans, and the fit of the horizontal curves.",
-        "Its plans inspect less than ours, by a rule that it does not give, and its front is a "
-        "GA's. That its Table 6 is misprinted is only our guess.",
+        "Its plans inspect less than ours, by a rule that it does not give, and its front comes "
+        "from a GA. We guess that its Table 6 is misprinted, but cannot show it.",
     ),
     "geometry": (
         "Arasteh khouy et al. (2014)",
@@ -34,15 +34,15 @@ PAPERS = {
         "Osman and Kaewunruen (2018)",
         "The cost of joining the next trip, and the order of the strategies.",
         "The size of the risk, and the best shift of trip 9.",
-        "It omits four inputs. That it counts only the lost arcs of the moved trip is our guess; "
-        "counted so, the shift agrees.",
+        "It omits four inputs. We guess that it counts only the lost arcs of the moved trip, as "
+        "the shift agrees when we count so.",
     ),
     "crew": (
         "González, Romera, Carretero and Pérez (2006)",
         "The gain that its abstract gives, and that the policies differ significantly.",
         "The gains in its Table 4, above all in the maximum and the spread.",
-        "Its figures are of one run, and its matrices are misprinted. That this explains the whole "
-        "difference is our guess.",
+        "Its figures are of one run, and its matrices are misprinted. We guess that this explains "
+        "the whole difference.",
     ),
 }
 
@@ -69,15 +69,16 @@ def text(tables: dict[str, pd.DataFrame], suite: PaperTable) -> str:
         "## What our samplers earn",
         "`random` only draws from a study's own sampler and repair. Where it scores high and "
         "unaided `random` does not, the sampler earns the score, and no search should take credit "
-        "for it. An unaided search knows only the type and the bounds of each variable. A ratio of "
-        "0 means that nothing feasible was found near the front.",
+        "for it. An unaided search knows only the type and the bounds of each variable. Each cell "
+        "is a median hypervolume ratio. It is 0 if the search found no feasible plan, or none that "
+        "is better than the reference point in every objective.",
         _markdown(tables["samplers.csv"]),
         "## The tamping paper's GA",
         "This is the weighted GA of Bressi et al. with the paper's settings, against the exact "
         f"front of `tamping-80`, as the median hypervolume ratio of up to {algorithms.PAPER_SEEDS} "
         "seeds. `paper-unaided` starts from random bits and repairs nothing, which is our "
-        "reading: the paper names no sampler and no repair. `paper` has ours. The last row is the "
-        "paper's own effort.",
+        "reading: the paper names no sampler and no repair. `paper` has the same settings with "
+        "our sampler and repair. The last row has as many evaluations as the paper used.",
         _markdown(tables["weighted-ga.csv"]),
     ]
     return "\n\n".join(parts) + "\n"

@@ -52,7 +52,7 @@ class StretchEncoding(Bits):
 
     def sample(self, size: int, rng: Generator) -> Genes:
         """Each cycle, tamp the stretches that are worn enough to be worth a set-up, within the
-        hours. Each plan has its own idea of worn enough, and of what a set-up is worth."""
+        hours. Each plan draws its own threshold of wear, and its own price of a set-up."""
         plans = np.zeros((size, *self.shape), dtype=bool)
         waits = np.zeros(self.shape[0])
         waits[self._open] = np.diff(self._open, append=self.shape[0])

@@ -41,8 +41,8 @@ class RecoveryEncoding(Encoding):
         return genes
 
     def sample(self, size: int, rng: Generator) -> Floats:
-        """Shifts outnumber the rest by far, so draw the action first, at odds of each plan's own.
-        Within an action, early trips and days are the likelier."""
+        """Draw the action first, as shifts far outnumber the rest. Each plan draws its own odds for
+        the actions. Within an action, early trips and days are the likelier."""
         genes, odds = np.empty((size, len(self._runs))), rng.dirichlet(np.full(4, 0.4), size) + 1e-9
         for index, (runs, firsts) in enumerate(zip(self._runs, self._firsts, strict=True)):
             counts = np.bincount(runs[:, 0], runs[:, 3], minlength=4)
@@ -52,7 +52,7 @@ class RecoveryEncoding(Encoding):
         return genes
 
     def mutate(self, genes: Floats, rng: Generator) -> Floats:
-        """Small and large steps along the list, and now and then a fresh draw."""
+        """Take small and large steps along the list of recoveries, or now and then draw anew."""
         redrawn = rng.random(genes.shape) < 0.5 / genes.shape[1]
         return np.where(redrawn, self.sample(len(genes), rng), super().mutate(genes, rng))
 

@@ -23,7 +23,7 @@ class ScheduleEncoding(Encoding):
         return model.repair(wishes, self._line, self._to_go, self._budget).astype(float)
 
     def sample(self, size: int, rng: Generator) -> Floats:
-        """Tampings at a pace of each plan's own, with some drift and jitter."""
+        """Draw a pace for each plan, and tamp at that pace with some drift and jitter."""
         shortest = self._line.alert_age[1]
         longest = max(shortest, self._line.last_age[1] + 1)
         gap = shortest * (longest / shortest) ** rng.random((size, 1))
