@@ -35,7 +35,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def light_campaigns(monkeypatch):
-    """Runs are made in this process, and no case is drawn. test_campaign.py does both in full."""
+    """Runs are made in this process, and no case is drawn. test_campaign_workers.py does both."""
     monkeypatch.setattr(engines, "on_processes", lambda jobs, _: (run_job(job) for job in jobs))
     monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
 

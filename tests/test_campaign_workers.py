@@ -1,0 +1,226 @@
+"""Campaigns on real workers: processes, kills, a lock and a cluster."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.problems import get_problem
+
+import railmoo
+from railmoo.campaign import report
+from railmoo.campaign.store import open_store
+from railmoo.files.folders import write_folder
+from tests.campaigns import OWN_CODE, SMALL, write
+from tests.measures import hypervolume_ratio
+
+
+@pytest.fixture(autouse=True)
+def light_campaigns(monkeypatch):
+    """In place of conftest's: here the workers are real."""
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
+
+
+def runs_csv(folder):
+    return pd.read_csv(Path(folder, "runs.csv")).drop(columns="seconds")
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "railmoo", "campaign", *map(str, arguments)]
+
+
+def test_a_campaign_scores_what_solve_finds_and_adds_only_what_is_missing(tmp_path, monkeypatch):
+    first = railmoo.run_campaign(SMALL, tmp_path, workers=2)
+    problem = railmoo.load("ultrasonic")
+    exact = railmoo.solve(problem).front[problem.objectives]
+    for run in first.runs.itertuples():
+        front = railmoo.solve(problem, run.algorithm, seed=run.seed, evaluations=300).front
+        assert_frame_equal(pd.read_csv(tmp_path / run.front), front, check_dtype=False)
+        assert run.hypervolume_ratio == pytest.approx(
+            hypervolume_ratio(front[problem.objectives], exact)
+        )
+        assert run.front_share == len(front.merge(exact)) / len(exact)
+    assert first.tables["convergence"].groupby("algorithm")[
+        "median"
+    ].last().to_dict() == pytest.approx(
+        first.runs.groupby("algorithm").hypervolume_ratio.median().to_dict()
+    )
+    more = SMALL | {
+        "seeds": 3,
+        "algorithms": [{"name": "nsga2", "label": "=renamed"}, "random", "exact"],
+    }
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 1)
+    second = railmoo.run_campaign(more, tmp_path, workers=1)
+    assert (first.new_runs, second.new_runs, len(second.runs)) == (5, 2, 9)
+    assert (
+        second.runs.query("algorithm == 'exact'")[["hypervolume_ratio", "front_share"]] == 1
+    ).all(axis=None)
+    assert ",'=renamed," in (tmp_path / "runs.csv").read_text("utf-8")
+    assert {"summary.tex", "case1-attainment.pdf", "report.html"} <= {
+        p.name for p in tmp_path.iterdir()
+    }
+
+
+def test_runs_that_raise_or_kill_their_worker_are_recorded(cli, tmp_path):
+    (tmp_path / "moody.py").write_text(OWN_CODE)
+    write(
+        tmp_path / "c.toml",
+        4,
+        '[{name = "moody:Moody", operators = true, settings = {pop_size = 20}}, "random"]',
+    )
+    run = cli("campaign", "c.toml", "--out", "c", "--json", status=4)
+    assert (run.json["runs"], run.json["failed"]) == (8, 2)
+    assert "2 of the runs failed" in run.err
+    failed = runs_csv("c").query("status == 'failed'")
+    assert failed.message.tolist() == [
+        "ZeroDivisionError: on seed 2",
+        "its worker died each time that it was tried",
+    ]
+    assert failed[["hypervolume_ratio", "igd_plus"]].to_numpy().tolist() == [[0, np.inf]] * 2
+
+
+def test_own_objects_sweeps_and_empty_fronts(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "MAX_CASES_DRAWN", 2)
+
+    class Local(NSGA2):
+        pass
+
+    swept = {
+        "name": railmoo.load("geometry"),
+        "sweep": {"length_km": [2, 100], "caps.cost_per_mgt": [1e4, 1e9]},
+    }
+    campaign = {
+        "cases": [get_problem("zdt1"), swept],
+        "algorithms": [Local(10), "random"],
+        "seeds": [7],
+        "evaluations": 50,
+    }
+    done = railmoo.run_campaign(campaign, tmp_path)
+    assert done.runs.reference.tolist() == ["true"] * 2 + ["exact"] * 8
+    empty = done.runs[done.runs.case == "geometry (length_km=100, caps.cost_per_mgt=10000.0)"]
+    assert (
+        empty[["status", "hypervolume_ratio", "epsilon"]].to_numpy().tolist()
+        == [["infeasible", 0, np.inf]] * 2
+    )
+    chosen = railmoo.solve(railmoo.load("geometry", {"length_km": 2})).choose().interval_months
+    assert done.tables["sweep"].interval_months.fillna(0).tolist() == [chosen, chosen, 0, 3]
+
+
+def test_a_second_campaign_in_the_same_folder_is_refused(tmp_path):
+    for _ in ("a new folder", "one that was used before"):
+        with open_store(tmp_path / "c"):
+            run = subprocess.run(
+                command(write(tmp_path / "c.toml"), "--out", tmp_path / "c"),
+                capture_output=True,
+                text=True,
+            )
+        assert run.returncode == 2
+        assert "another campaign is running" in run.stderr
+
+
+def test_resuming_after_a_kill_gives_the_same_runs(tmp_path):
+    file = write(tmp_path / "c.toml", seeds=40)
+    with subprocess.Popen(
+        command(file, "--out", tmp_path / "broken"), stderr=subprocess.DEVNULL
+    ) as process:
+        while len(list(tmp_path.glob("broken/fronts/*.csv"))) < 9 and process.poll() is None:
+            time.sleep(0.01)
+        process.kill()
+    resumed = railmoo.run_campaign(file, tmp_path / "broken", workers=1)
+    railmoo.run_campaign(file, tmp_path / "whole", workers=2)
+    assert 0 < resumed.new_runs < 75
+    assert_frame_equal(
+        runs_csv(tmp_path / "broken"), runs_csv(tmp_path / "whole"), check_exact=True
+    )
+
+
+@pytest.mark.parametrize("renames", range(6))
+def test_a_kill_while_the_report_is_replaced_does_not_block_the_next(tmp_path, renames):
+    write_folder(tmp_path, "campaign", {"a": b"1", "b": b"1"})
+    script = f"""
+import os, pathlib
+from railmoo.files.folders import write_folder
+real, left = pathlib.Path.replace, iter(range({renames}, -1, -1))
+pathlib.Path.replace = lambda *paths: real(*paths) if next(left) else os._exit(9)
+write_folder({str(tmp_path)!r}, "campaign", dict(a=b"2", b=b"2"))
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert (write_folder(tmp_path, "campaign", {"a": b"3", "b": b"3"}) / "b").read_text(
+        "utf-8"
+    ) == "3"
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers on loopback, in a folder of their own."""
+    import distributed
+
+    home = tmp_path_factory.mktemp("cluster")
+    shared = [
+        "--scheduler-file",
+        home / "address.json",
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    lines = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "2", "--no-nanny"]] * 2]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *line, *shared], cwd=home, stderr=subprocess.DEVNULL
+        )
+        for line in lines
+    ]
+    try:
+        with distributed.Client(scheduler_file=home / "address.json", timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+            address = client.scheduler.address
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gives_the_same_runs_without_our_files_and_despite_a_lost_worker(cluster, tmp_path):
+    address, workers = cluster
+    (tmp_path / "remote.py").write_text(OWN_CODE)
+    file = write(tmp_path / "c.toml", 6, '["remote:Moody", "archive-ga"]')
+
+    def lose_a_worker(done, _):
+        if done == 4:
+            os.kill(workers[0].pid, signal.SIGKILL)
+
+    for folder, engine in (
+        ("dask", {"scheduler": address, "progress": lose_a_worker}),
+        ("local", {}),
+    ):
+        with pytest.warns(railmoo.RailmooWarning, match="1 of the runs failed"):
+            railmoo.run_campaign(file, tmp_path / folder, **engine)
+    assert_frame_equal(runs_csv(tmp_path / "dask"), runs_csv(tmp_path / "local"), check_exact=True)
+
+
+def test_a_module_used_at_second_hand_counts_and_what_a_run_prints_spoils_no_json(tmp_path):
+    (tmp_path / "own.py").write_text(
+        OWN_CODE.replace(
+            "        if self.seed == 2",
+            "        import helper; print(helper.K)\n        if self.seed == 2",
+        )
+    )
+    (tmp_path / "helper.py").write_text("from constants import K")
+    file, made = write(tmp_path / "c.toml", 1, '["own:Moody"]'), []
+    for text in ("K = 1", "K = 22"):
+        (tmp_path / "constants.py").write_text(text)
+        made.append(
+            json.loads(subprocess.check_output(command(file, "--out", tmp_path / "c", "--json")))
+        )
+    assert [(each["new_runs"], each["failed"]) for each in made] == [(2, 0), (1, 0)]
