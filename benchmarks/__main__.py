@@ -13,6 +13,7 @@ RIVALS = "| Ours | Against | Found |"
 FITS = "| History | Our error | Least squares | 85% rate covers | Carry-over | Backtest coverage |"
 PARTS = {
     "line": (GAPS, line.gaps),
+    "line-starved": (GAPS, line.starved),
     "line-large": (GAPS, line.large),
     "line-highs": (RIVALS, line.against_highs),
     "line-others": (RIVALS, line.against_others),

@@ -25,6 +25,13 @@ CASES = {
     "with 28 hours: a lasting backlog": "generated(1000, 28)",
     "with a budget, visits, groups and carry-over": EVERY_OPTION,
 }
+STARVED = {
+    f"{sections} sections for five years, with {budget:,} EUR a year": (
+        f"generated({sections}, {hours}, years=5, budget_per_year={budget}, "
+        "**{'costs.visit': 1000})"
+    )
+    for sections, hours, budget in ((500, 20, 140_000), (40, 4, 11_000))
+}
 _SOLVE = """
 import json, time
 from railmoo import generate_line, load, solve
@@ -52,6 +59,11 @@ def gaps():
     return (_row(*each) for each in CASES.items())
 
 
+def starved():
+    """Budgets that are too small to keep a line within its limits."""
+    return (_row(*each) for each in STARVED.items())
+
+
 def large():
     yield _row("`line-1000`", CASES["`line-1000`"])
     yield _row("10,000 sections, 400 hours a cycle", "generated(10_000, 400)")
@@ -63,6 +75,7 @@ def against_highs():
         (20, 2, {}),
         (25, 2.5, {"costs.visit": 500, "budget_per_year": 16_000}),
         (30, 2.5, {}),
+        (20, 4, {"costs.visit": 1000, "budget_per_year": 6000}),
     ):
         problem = generated(sections, hours, years=3, **changes)
         result = railmoo.solve(problem, seed=1)
@@ -72,8 +85,9 @@ def against_highs():
             ours = (result.front[result.objectives] @ [1, per_mm]).min()
             excess.append(ours / theirs.fun - 1)
             proved += theirs.status == 0
+        budget = f", {changes['budget_per_year']:,} EUR a year and visits" if changes else ""
         yield (
-            f"{sections} sections{', a budget and visits' * bool(changes)}, five weights",
+            f"{sections} sections{budget}, five weights",
             f"HiGHS, which proved {proved} of them",
             f"from {min(excess):+.2%} to {max(excess):+.2%} of its cost",
         )

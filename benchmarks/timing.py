@@ -45,9 +45,9 @@ def duration(seconds):
 
 def faster(work, against, ours, theirs, target=None, holds=True):
     ratio = theirs / ours
-    verdict = (
-        "" if target is None else f"{target:,g}: {'met' if ratio >= target and holds else 'MISSED'}"
-    )
+    verdict = ""
+    if target is not None:
+        verdict = f"at least {target:,g}: {'met' if ratio >= target and holds else 'MISSED'}"
     return (
         work,
         against,
@@ -59,13 +59,13 @@ def faster(work, against, ours, theirs, target=None, holds=True):
 
 
 def share(work, against, ours, theirs, most):
-    verdict = f"{most:g}: {'met' if ours / theirs <= most else 'MISSED'}"
+    verdict = f"at most {most:g}: {'met' if ours / theirs <= most else 'MISSED'}"
     return (
         work,
         against,
         duration(ours),
         duration(theirs),
-        f"{ours / theirs:.2f} of the time",
+        f"{ours / theirs:.2f} times as long",
         verdict,
     )
 
