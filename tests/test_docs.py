@@ -48,7 +48,12 @@ def test_ci_runs_the_readmes_test_command():
 
 
 def test_the_public_names_are_those_in_the_manual():
-    table = (ROOT / "docs/solving.md").read_text("utf-8").split("| Name | Is |")[1].split("\n\n")[0]
+    table = (
+        (ROOT / "docs/solving.md")
+        .read_text("utf-8")
+        .split("| Name | What it is |")[1]
+        .split("\n\n")[0]
+    )
     names = [
         name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)", row.split("|")[1])
     ]
