@@ -1,3 +1,4 @@
+import gc
 import json
 import signal
 from types import SimpleNamespace
@@ -44,3 +45,8 @@ def light_campaigns(monkeypatch):
 def ctrl_c_interrupts():
     """A shell tells the jobs that it starts in the background to ignore it."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking all the libraries again and again."""
+    gc.freeze()

@@ -17,11 +17,13 @@ from pymoo.problems.multi import ZDT1
 import railmoo
 from examples import with_optuna
 from railmoo import InputError, RailmooWarning
+from railmoo.report.page import Page
 
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Page, "figure", lambda *_, **__: None)  # no test here looks at one
 
 
 def campaign(cases, algorithms=("random",), **keys):
