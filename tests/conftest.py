@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from railmoo.campaign import engines, report
 from railmoo.campaign.worker import run_job
@@ -39,6 +40,12 @@ def light_campaigns(monkeypatch):
     """Runs are made in this process, and no case is drawn. test_campaign_workers.py does both."""
     monkeypatch.setattr(engines, "on_processes", lambda jobs, _: (run_job(job) for job in jobs))
     monkeypatch.setattr(report, "MAX_CASES_DRAWN", 0)
+
+
+@pytest.fixture(autouse=True)
+def figures_without_layout(monkeypatch):
+    """Figures are still drawn, but fitting their margins would be half of that time."""
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
 
 
 @pytest.fixture(autouse=True, scope="session")
