@@ -11,14 +11,15 @@ SIZES = "| Work | Seconds | Peak MB |"
 GAPS = "| Line | Plans | Median gap | Worst gap | Saving | Seconds | Peak MB |"
 RIVALS = "| Ours | Against | Found |"
 FITS = "| History | Our error | Least squares | 85% rate covers | Carry-over | Backtest coverage |"
+SAVINGS = "| Plan | Saving on the fitted line | Saving on the true line | True cost (EUR) |"
 PARTS = {
     "line": (GAPS, line.gaps),
-    "line-starved": (GAPS, line.starved),
+    "line-starved": ("| Line | Km above the limit | Gap in cost |", line.starved),
     "line-large": (GAPS, line.large),
     "line-highs": (RIVALS, line.against_highs),
     "line-others": (RIVALS, line.against_others),
     "line-fit": (FITS, line_fit.rates),
-    "line-savings": ("| Plan | Saving foreseen | Saving had | True cost |", line_fit.savings),
+    "line-savings": (SAVINGS, line_fit.savings),
     "kernels": (RATIOS, kernels.measure),
     "pygmo": (RATIOS, searches.against_pygmo),
     "pymoo": (RATIOS, searches.against_pymoo),

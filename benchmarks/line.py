@@ -25,13 +25,6 @@ CASES = {
     "with 28 hours: a lasting backlog": "generated(1000, 28)",
     "with a budget, visits, groups and carry-over": EVERY_OPTION,
 }
-STARVED = {
-    f"{sections} sections for five years, with {budget:,} EUR a year": (
-        f"generated({sections}, {hours}, years=5, budget_per_year={budget}, "
-        "**{'costs.visit': 1000})"
-    )
-    for sections, hours, budget in ((500, 20, 140_000), (40, 4, 11_000))
-}
 _SOLVE = """
 import json, time
 from railmoo import generate_line, load, solve
@@ -60,8 +53,16 @@ def gaps():
 
 
 def starved():
-    """Budgets that are too small to keep a line within its limits."""
-    return (_row(*each) for each in STARVED.items())
+    """The cheapest plan, where the budget is too small to keep the line within its limits."""
+    for sections, hours, budget in ((500, 20, 100_000), (150, 8, 35_000), (40, 4, 9000)):
+        changes = {"years": 5, "budget_per_year": budget, "costs.visit": 1000}
+        problem = generated(sections, hours, **changes)
+        plan = railmoo.solve(problem, seed=1, settings={"plans": 1}).choose()
+        yield (
+            f"{sections} sections, {budget:,} EUR a year",
+            f"{plan.km_above_limit:.1f}",
+            f"{1 - plan.least_cost / plan.present_cost:.1%}",
+        )
 
 
 def large():
