@@ -1,5 +1,7 @@
 """`fit line` on generated histories, whose truth is known."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import railmoo
 from examples.generate_recordings import line_history
 from railmoo import InputError
-from railmoo.fitting.line import filtering
+from railmoo.fitting.line import filtering, pooling
 from tests.twins.line_fit import least_squares_rates, posterior
 
 
@@ -43,6 +45,20 @@ def test_the_filter_equals_conditioning_on_everything_at_once():
     np.testing.assert_allclose(found.state[0], state, atol=1e-12)
     np.testing.assert_allclose(found.covariance[0], covariance, atol=1e-12)
     assert found.likelihood[0] == pytest.approx(likelihood)
+
+
+def test_pooling_along_the_line_equals_a_sum_over_every_combination():
+    rng, joined = np.random.default_rng(1), np.array([False, True, True, False, True])
+    likelihood, centred = rng.random((5, 3)), np.array([-1.0, 0.2, 1.5])
+    start, step = rng.dirichlet(np.ones(3)), rng.dirichlet(np.ones(3), 3)
+    every = np.array(list(itertools.product(range(3), repeat=5)))
+    before = np.roll(every, 1, axis=1)
+    prior = np.where(joined, step[before, every], start[every])
+    chance = (prior * likelihood[np.arange(5), every]).prod(axis=1)
+    chance /= chance.sum()
+    found, products = pooling._smooth(likelihood, joined, start, step, centred)
+    np.testing.assert_allclose(found, [np.bincount(cells, chance) for cells in every.T])
+    assert products == pytest.approx(chance @ (centred[before] * centred[every]) @ joined)
 
 
 def test_rates_beat_least_squares_and_their_quantile_covers():

@@ -112,6 +112,22 @@ def test_tamping_when_due_waits_until_the_last_chance():
     assert [when_due(small(apart).layout, 0, gap)[1].sum() for gap in (0, 1)] == [2, 3]
 
 
+def test_each_stretch_says_why_it_is_tamped_then():
+    # On 1 April the first is at 1.6975 mm and wears 0.0775 a cycle, so it has 4 months left.
+    starts_km, booked = (0, 0.4, 0.8, 1.2, 1.6), [{"from_km": 1.6, "to_km": 1.75, "cycle": 2}]
+    sections = SECTIONS.assign(value_mm=SECTIONS.value_mm.replace({1.71: 1.65, 1.3: 0.8}))
+    listed = work([(2, km, km + 0.15) for km in starts_km])
+    with pytest.warns(railmoo.RailmooWarning, match="only whole sections"):
+        table = small(sections, fixed=booked).tables({"work": listed})["work"]
+    assert table.why.tolist() == [
+        "would pass its limit in 4 months",
+        "would pass its limit before the next chance",
+        "already above its limit",
+        "well within its limit; done early for smoothness or to spread the work",
+        "booked",
+    ]
+
+
 def test_limits_come_from_speeds():
     fast = SECTIONS.drop(columns="limit_mm").assign(speed_kmh=[80, 81, 120, 160, 60, 200, 250, 100])
     assert small(fast).case.limits_mm() == [2.75, 1.8, 1.8, 1.4, 2.75, 1.15, 0.85, 1.8]
