@@ -63,7 +63,7 @@ def test_what_a_budget_buys_stands_beside_the_chosen_plan(cli):
     shown = cli("solve", "tamping-75", "--set", "budget=43298").out.split("\n\n")
     assert "33,624" in shown[1]
     assert all(
-        words in shown[2] for words in ("43,298 EUR, this one has the least", "43,271", "6.954")
+        words in shown[2] for words in ("43,298 EUR, another has the least", "43,271", "6.954")
     )
     assert "reaches 14.9 mm" in shown[3]
 

@@ -72,7 +72,7 @@ class Choice:
             if self.for_budget == self.plan:
                 lines.append(f"{within}, the chosen one {least}.")
             else:
-                lines.append(f"{within}, this one {least}: {self.in_words(self.for_budget)}")
+                lines.append(f"{within}, another {least}: {self.in_words(self.for_budget)}")
         if current := self.baselines.get(CURRENT):
             changes = (
                 f"{self._within_a_sentence(name)} by "
