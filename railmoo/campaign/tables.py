@@ -32,7 +32,7 @@ def tables_of(plan: Plan, scored: list[Scored], store: Store) -> dict[str, pd.Da
         "convergence": pd.concat([each.convergence() for each in scored], ignore_index=True),
         "operators": _operators(plan, store),
     }
-    tables["table"] = for_a_paper(tables, plan.spec.baseline).cells
+    tables["table"] = paper_table(runs, ranks, plan.spec.baseline).cells
     if swept := [each for each in scored if each.scenario.swept]:
         tables["sweep"] = sweep_table(swept)
     return tables
