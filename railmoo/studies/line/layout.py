@@ -44,7 +44,7 @@ class Layout:
         spread = np.array([row.rate_sd_mm_per_year or 0.0 for row in rows])
         rate = np.array([row.rate_mm_per_year for row in rows])
         rate = np.maximum(rate + NormalDist().inv_cdf(case.reliability or 0.5) * spread, 0)
-        worn_mm = rate * case.rate_factor * case.years_before_start
+        rate = rate * case.rate_factor
         importance = km * [row.weight for row in rows]
         if not importance.any():
             raise InputError("sections: every weight is 0; give some section one")
@@ -54,8 +54,8 @@ class Layout:
         return model.Sections(
             km=km,
             length=np.rint(km * model.UNITS_PER_KM).astype(np.int64),
-            value_mm=np.array([row.value_mm for row in rows]) + worn_mm,
-            wear_mm=rate * case.rate_factor * case.cycle_months / 12,
+            value_mm=np.array([row.value_mm for row in rows]) + rate * case.years_before_start,
+            wear_mm=rate * case.cycle_months / 12,
             fresh_mm=np.array([row.fresh_mm for row in rows]),
             limit_mm=limit_mm,
             share=importance / importance.sum(),

@@ -87,8 +87,7 @@ class _Annealer:
     def anneal(self, shares: Iterator[float], warmth: float) -> None:
         """Start from the plan that the prices suggest, and end within the limits."""
         walk, per_tamping = self.walk, self._scale / self._tamping
-        walk.shadow[:], walk.fine[:] = self._pricing.state.shadow, 0.0
-        walk.stiffness[:] = 1e-6 * per_tamping / self._tamping
+        self._charge_proved_prices(fine=0.0)
         self._large_moves(self._units // 4 + 4, heat=0.0, noise=0.0)
         for share in shares:
             heat = self._scale * _between((warmth * _HEAT[0], _HEAT[1]), share)
@@ -116,8 +115,7 @@ class _Annealer:
         into feasible plans again and again while it is still hot.
         """
         walk, per_tamping = self.walk, self._scale / self._tamping
-        walk.shadow[:], walk.fine[:] = self._pricing.state.shadow, per_tamping
-        walk.stiffness[:] = 1e-6 * per_tamping / self._tamping
+        self._charge_proved_prices(fine=1.0)
         for share in shares:
             heat = self._scale * _between(_NEAR_HEAT, share)
             self._sweep(heat)
@@ -125,6 +123,12 @@ class _Annealer:
             improving.slot_moves(self._problem, walk, heat, draws)
             change = np.where(walk.used[0] > self._problem.limit, _WHILE_BROKEN, _WHILE_KEPT)
             walk.fine[:] = np.clip(walk.fine * change, *np.outer(_NEAR_FINES, per_tamping))
+
+    def _charge_proved_prices(self, fine: float) -> None:
+        """The prices of the bound, all but constant. `fine` is in prices of one tamping."""
+        walk, per_tamping = self.walk, self._scale / self._tamping
+        walk.shadow[:], walk.fine[:] = self._pricing.state.shadow, fine * per_tamping
+        walk.stiffness[:] = 1e-6 * per_tamping / self._tamping
 
     def _sweep(self, heat: float) -> None:
         self._large_moves(int(_LARGE_MOVES * self._units) + 2, heat, _PRICE_NOISE)
