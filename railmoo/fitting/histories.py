@@ -17,22 +17,14 @@ from railmoo.files.reading import Source, read_table
 from railmoo.files.tables import Table
 from railmoo.fitting.tampings import read_tampings
 
-_DEVIATION_NAMES = [
-    "sd",
-    "std",
-    "stdev",
-    "std dev",
-    "standard deviation",
-    "sigma",
-    "sigma h",
-    "sdll",
-]
+_DEVIATION_NAMES = ["sd", "std", "stdev", "std dev", "standard deviation", "sigma", "sigma h"]
+_DEVIATION_NAMES += ["sdll", "top sd", "level sd", "longitudinal level sd"]
 _VALUE = Column(
     "value",
     ["alignment", "vertical alignment", "horizontal alignment", "va", "ha", "measurement"],
     required=False,
     unit="mm",
-    fallbacks=[*_DEVIATION_NAMES, "top sd", "level sd", "longitudinal level sd"],
+    fallbacks=_DEVIATION_NAMES,
 )
 _COLUMNS = [
     *PLACE_COLUMNS,
