@@ -103,7 +103,7 @@ class Watched(Problem):  # type: ignore[misc]
         self.recorder.add(Batch.from_output(np.array(genes, dtype=self.encoding.dtype), out))
         if self.recorder.exhausted:
             raise Exhausted
-        for kind in "GH":  # pymoo's algorithms cannot rank a NaN
+        for kind in out.keys() & {"G", "H"}:  # pymoo's algorithms cannot rank a NaN
             out[kind] = np.where(np.isnan(out[kind]), LARGEST_VIOLATION, out[kind])
         return out
 
