@@ -11,6 +11,9 @@ from railmoo.files.cells import Cells, is_blank, text
 from railmoo.files.months import month_numbers
 from railmoo.files.options import Setting, TableOptions
 
+DAYS_PER_YEAR = 365.25
+DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+
 Dates = NDArray[np.datetime64]
 
 _ORDERS: dict[str, Setting] = {

@@ -6,10 +6,10 @@ import pandas as pd
 from railmoo.core.arrays import Flags, Floats
 from railmoo.core.text import count
 from railmoo.errors import InputError
+from railmoo.files.dates import DAYS_PER_MONTH
 from railmoo.fitting.degradation.options import DegradationOptions
 from railmoo.fitting.histories import History
 
-DAYS_PER_MONTH = 365.25 / 12
 MAX_AGE_CYCLES = 600
 _LONGEST_DATING_GAP_CYCLES = 2.5  # a drop seen after a longer gap does not date its tamping
 _NOISY_SHARE = 0.35

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy import stats
 
 from railmoo.core.arrays import Flags
+from railmoo.files.dates import DAYS_PER_YEAR
 from railmoo.fitting.line.estimation import Estimate, estimate
-from railmoo.fitting.line.filtering import DAYS_PER_YEAR, FOUND_TAMPED, MEASURED, TAMPED
+from railmoo.fitting.line.filtering import FOUND_TAMPED, MEASURED, TAMPED
 
 INTERVAL = 0.9
 METHODS = ("this fit", "least squares")

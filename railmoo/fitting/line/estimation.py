@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import optimize, stats
 
 from railmoo.core.arrays import Flags, Floats, Ints
+from railmoo.files.dates import DAYS_PER_YEAR
 from railmoo.fitting.line.filtering import (
     ASKED,
-    DAYS_PER_YEAR,
     EXCESS,
     FOUND_TAMPED,
     FRESH,

@@ -13,8 +13,8 @@ import pandas as pd
 
 from railmoo.core.arrays import Floats, Ints
 from railmoo.core.compiled import helper, kernel
+from railmoo.files.dates import DAYS_PER_YEAR
 
-DAYS_PER_YEAR = 365.25
 EXCESS, RATE, FRESH = range(3)
 MEASURED, TAMPED, FOUND_TAMPED, ASKED = range(4)
 """The kinds of event. At one that is ASKED, the filter only says what it expects."""

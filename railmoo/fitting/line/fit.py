@@ -8,6 +8,7 @@ import pandas as pd
 from railmoo.core.parameters import validate
 from railmoo.core.text import count, plain
 from railmoo.errors import InputError, located
+from railmoo.files.dates import DAYS_PER_YEAR
 from railmoo.files.limits import require_within
 from railmoo.files.reading import Source
 from railmoo.fitting.fit import Fit, remembers_inputs
@@ -19,7 +20,7 @@ from railmoo.fitting.line.estimation import (
     estimate,
     value_and_fresh_mm,
 )
-from railmoo.fitting.line.filtering import DAYS_PER_YEAR, FOUND_TAMPED, TAMPED
+from railmoo.fitting.line.filtering import FOUND_TAMPED, TAMPED
 from railmoo.fitting.line.findings import calendar_in_words, findings, reasons_for_doubt
 from railmoo.studies.line.parameters import MAX_SECTIONS, TOUCH_KM
 from railmoo.studies.line.problem import WholeLine

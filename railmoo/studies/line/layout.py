@@ -10,11 +10,9 @@ import pandas as pd
 
 from railmoo.core.arrays import Flags, Floats, Ints
 from railmoo.errors import InputError, located, require_known
-from railmoo.files.dates import Dates
+from railmoo.files.dates import DAYS_PER_MONTH, Dates
 from railmoo.studies.line import model
 from railmoo.studies.line.parameters import Fixed, LineCase, touches
-
-_DAYS_PER_MONTH = 365.25 / 12
 
 DAY = np.timedelta64(1, "D")
 
@@ -147,7 +145,7 @@ def cycle_starts(start: datetime.date, cycle_months: float, cycles: int) -> Date
     months = np.datetime64(start, "M") + whole.astype("m8[M]")
     last_days = (months + np.timedelta64(1, "M")).astype("M8[D]") - DAY
     days = np.minimum(months.astype("M8[D]") + (start.day - 1) * DAY, last_days)
-    return np.asarray(days + np.rint(part * _DAYS_PER_MONTH).astype("m8[D]"))
+    return np.asarray(days + np.rint(part * DAYS_PER_MONTH).astype("m8[D]"))
 
 
 def _cycles(case: LineCase) -> model.Cycles:

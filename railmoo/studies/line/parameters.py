@@ -21,6 +21,7 @@ from railmoo.core.parameters import (
     require_whole_cycles,
 )
 from railmoo.files.case_files import BUNDLED
+from railmoo.files.dates import DAYS_PER_YEAR
 from railmoo.files.options import IN_A_CASE
 from railmoo.files.records import read_records
 
@@ -157,7 +158,7 @@ class LineCase(Case):
     @property
     def years_before_start(self) -> float:
         """For how long the sections wear before the plan begins."""
-        return (self.start - (self.values_on or self.start)).days / 365.25
+        return (self.start - (self.values_on or self.start)).days / DAYS_PER_YEAR
 
     @model_validator(mode="after")
     def _check(self) -> Self:
